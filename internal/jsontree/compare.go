@@ -1,0 +1,118 @@
+package jsontree
+
+import (
+	"cmp"
+	"math/big"
+	"strings"
+)
+
+// Equal is the equality of RFC 6902: numbers by value, members in any order.
+// Two absent values are equal, and an unknown value equals only itself.
+func Equal(a, b *Node) bool {
+	if a == b {
+		return true
+	}
+	if a == nil || b == nil || a.Kind != b.Kind || len(a.Items) != len(b.Items) {
+		return false
+	}
+	switch a.Kind {
+	case Unknown:
+		return false
+	case Number:
+		return CompareNumbers(a.Text, b.Text) == 0
+	case Array:
+		for i := range a.Items {
+			if !Equal(a.Items[i].Value, b.Items[i].Value) {
+				return false
+			}
+		}
+		return true
+	case Object:
+		members := MembersOf(b)
+		for i, it := range a.Items {
+			if !Equal(it.Value, members.Get(it.Name, i)) {
+				return false
+			}
+		}
+		return true
+	default:
+		return a.Text == b.Text
+	}
+}
+
+// CompareNumbers orders two JSON number literals by their exact values. It
+// never expands an exponent, so 1e999999999 costs no more than 1.
+func CompareNumbers(a, b string) int {
+	if a == b {
+		return 0
+	}
+	if isNatural(a) && isNatural(b) {
+		return cmp.Or(cmp.Compare(len(a), len(b)), strings.Compare(a, b))
+	}
+	x, y := parseDecimal(a), parseDecimal(b)
+	if x.sign != y.sign || x.sign == 0 {
+		return cmp.Compare(x.sign, y.sign)
+	}
+	return x.sign * cmp.Or(x.exponent.Cmp(y.exponent), strings.Compare(x.digits, y.digits))
+}
+
+// PlainNumber spells a number literal without exponent or needless zeros, so
+// that 1e2 and 100.0 are both 100. One that would grow long is left as it is.
+func PlainNumber(literal string) string {
+	const longest = 400 // more digits than any float64 needs
+	if isNatural(literal) {
+		return literal
+	}
+	d := parseDecimal(literal)
+	if d.sign == 0 {
+		return "0"
+	}
+	if d.exponent.CmpAbs(big.NewInt(longest)) > 0 {
+		return literal
+	}
+	sign := map[int]string{-1: "-"}[d.sign]
+	switch point := int(d.exponent.Int64()); {
+	case point <= 0:
+		return sign + "0." + strings.Repeat("0", -point) + d.digits
+	case point >= len(d.digits):
+		return sign + d.digits + strings.Repeat("0", point-len(d.digits))
+	default:
+		return sign + d.digits[:point] + "." + d.digits[point:]
+	}
+}
+
+// decimal is sign × 0.digits × 10^exponent, with no zero at either end of digits.
+type decimal struct {
+	sign     int
+	digits   string
+	exponent *big.Int
+}
+
+func parseDecimal(s string) decimal {
+	d := decimal{sign: 1, exponent: new(big.Int)}
+	if rest, negative := strings.CutPrefix(s, "-"); negative {
+		d.sign, s = -1, rest
+	}
+	if e := strings.IndexAny(s, "eE"); e >= 0 {
+		d.exponent.SetString(s[e+1:], 10)
+		s = s[:e]
+	}
+	whole, fraction, _ := strings.Cut(s, ".")
+	significant := strings.TrimLeft(whole+fraction, "0")
+	d.exponent.Add(d.exponent, big.NewInt(int64(len(significant)-len(fraction))))
+	if d.digits = strings.TrimRight(significant, "0"); d.digits == "" {
+		d.sign = 0
+	}
+	return d
+}
+
+func isNatural(s string) bool {
+	for i := range len(s) {
+		if !isDigit(s[i]) {
+			return false
+		}
+	}
+	return s != ""
+}
+
+func isDigit(c byte) bool { return '0' <= c && c <= '9' }

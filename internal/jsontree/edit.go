@@ -1,0 +1,130 @@
+package jsontree
+
+import "slices"
+
+// Editor changes a tree and leaves the original as it was. It copies a
+// container on the first change, and after that changes its copy in place until
+// the copy is frozen. The parent of every path given to it must exist.
+type Editor struct {
+	root        *Node
+	rootWritten bool
+	opened      map[*Node]struct{}
+}
+
+// NewEditor starts editing at root.
+func NewEditor(root *Node) *Editor { return &Editor{root: root} }
+
+// Root returns the tree as it stands. Later edits may change it: see Freeze.
+func (e *Editor) Root() *Node { return e.root }
+
+// Opened reports whether a change was made inside n, and so to a copy of it.
+func (e *Editor) Opened(n *Node) bool {
+	_, ok := e.opened[n]
+	return ok
+}
+
+// Freeze makes n safe to keep or to place twice: no editor will change it.
+func Freeze(n *Node) *Node {
+	if n != nil && n.flags&draft != 0 {
+		n.flags &^= draft
+		for _, it := range n.Items {
+			Freeze(it.Value)
+		}
+	}
+	return n
+}
+
+// Set replaces the root, an element or a member, or adds a member at the end.
+func (e *Editor) Set(path Pointer, value *Node) {
+	if len(path) == 0 {
+		e.root, e.rootWritten = value, true
+		return
+	}
+	e.change(path, value, func(parent *Node, token string) int32 {
+		i := parent.position(token)
+		if i < 0 {
+			return parent.insert(len(parent.Items), token, value)
+		}
+		it := &parent.Items[i]
+		growth := value.size - it.Value.size
+		it.Value, it.valueStart = value, notInSource
+		return growth
+	})
+}
+
+// Insert puts value in an array, at an index up to its length.
+func (e *Editor) Insert(path Pointer, value *Node) {
+	e.change(path, value, func(parent *Node, token string) int32 {
+		i, _ := Index(token)
+		return parent.insert(i, "", value)
+	})
+}
+
+// Delete removes an element or member that exists.
+func (e *Editor) Delete(path Pointer) {
+	e.change(path, nil, func(parent *Node, token string) int32 {
+		i := parent.position(token)
+		size := parent.Items[i].size()
+		parent.Items = slices.Delete(parent.Items, i, i+1)
+		return -size
+	})
+}
+
+func (n *Node) insert(i int, name string, value *Node) int32 {
+	it := Item{Name: name, Value: value, start: notInSource, valueStart: notInSource}
+	n.Items = slices.Insert(n.Items, i, it)
+	return it.size()
+}
+
+// change opens the containers down to path's parent, and calls edit, which
+// returns by how many bytes it grew the text.
+func (e *Editor) change(path Pointer, written *Node, edit func(parent *Node, token string) int32) {
+	var descend func(slot **Node, path Pointer) int32
+	descend = func(slot **Node, path Pointer) (growth int32) {
+		n := e.open(slot)
+		if len(path) == 1 {
+			growth = edit(n, path[0])
+		} else {
+			growth = descend(&n.Items[n.position(path[0])].Value, path[1:])
+		}
+		n.size += growth
+		if written != nil {
+			n.height = max(n.height, written.height+uint16(len(path)))
+		}
+		return growth
+	}
+	descend(&e.root, path)
+}
+
+func (e *Editor) open(slot **Node) *Node {
+	n := *slot
+	if n.flags&draft != 0 {
+		return n
+	}
+	if e.opened == nil {
+		e.opened = map[*Node]struct{}{}
+	}
+	e.opened[n] = struct{}{}
+	edited := *n
+	edited.Items, edited.base = slices.Clone(n.Items), n.original()
+	edited.flags |= draft
+	*slot = &edited
+	return &edited
+}
+
+func (n *Node) original() *Node {
+	if n.base != nil {
+		return n.base
+	}
+	return n
+}
+
+// EditedFrom reports whether n is first, or first with changes made inside it.
+func (n *Node) EditedFrom(first *Node) bool { return n != nil && first != nil && n.original() == first }
+
+// SameItem reports whether two items, of a parsed container and of an edited
+// copy of it, are one item, though it may have shifted or got another value.
+func SameItem(a, b Item) bool { return a.start != notInSource && a.start == b.start }
+
+// Inserted reports whether an edit made this item.
+func (it Item) Inserted() bool { return it.start == notInSource }

@@ -1,0 +1,120 @@
+package jsontree
+
+import "strings"
+
+// layout is the source text of a container, cut up so that items can come and go:
+//
+//	{ head
+//	  lead "name": value beforeComma , afterComma
+//	tail }
+type layout struct {
+	head, tail    string
+	slots         []slot
+	trailingComma bool
+}
+
+type slot struct {
+	item                    Item
+	lead, name, value       string // name runs up to the value, colon included
+	beforeComma, afterComma string
+}
+
+func layoutOf(n *Node) layout {
+	text, items := n.Text, n.Items
+	if n.flags&ownsDuplicate != 0 {
+		p := newParser(&Document{Text: text, maxDepth: deepest}, Syntax{Saved: true})
+		p.keepShadowed = true
+		items = p.value(1, nil).Items
+	}
+	l := layout{slots: make([]slot, len(items)), head: restOfLine(text[1:])}
+	pos := 1 + len(l.head)
+	for i, it := range items {
+		end := int(it.valueStart + it.Value.size)
+		s := slot{item: it, lead: text[pos:it.start], name: text[it.start:it.valueStart], value: text[it.valueStart:end]}
+		blank := parser{Syntax: Syntax{Saved: true}, src: text, pos: end}
+		blank.skipBlank()
+		if pos, l.trailingComma = end, blank.peek() == ','; l.trailingComma {
+			s.beforeComma, pos = text[end:blank.pos], blank.pos+1
+		}
+		s.afterComma = restOfLine(text[pos:])
+		pos += len(s.afterComma)
+		l.slots[i] = s
+	}
+	l.tail = text[pos : len(text)-1]
+	return l
+}
+
+// restOfLine returns the blanks and comments that s starts with, if nothing
+// else stands on their line.
+func restOfLine(s string) string {
+	for i := 0; i < len(s); {
+		switch n := commentLength(s[i:]); {
+		case s[i] == '\n' || s[i] == '\r':
+			return s[:i]
+		case s[i] == ' ' || s[i] == '\t':
+			i++
+		case n > 0:
+			i += n
+		default:
+			return ""
+		}
+	}
+	return ""
+}
+
+// detachedComments returns the part of an item's lead that an empty line parts
+// from the item. It is not about the item, so it stays when the item goes.
+func detachedComments(lead string) string {
+	detached, commentEnd, lineEnds := 0, 0, 0
+	for i := 0; i < len(lead); {
+		if n := commentLength(lead[i:]); n > 0 {
+			i += n
+			commentEnd, lineEnds = i, 0
+			continue
+		}
+		if endsLine(lead, i) {
+			if lineEnds++; lineEnds == 2 {
+				detached = commentEnd
+			}
+		}
+		i++
+	}
+	return lead[:detached]
+}
+
+// indentAfter returns the indentation of the last line of s, if s has several.
+func indentAfter(s string) (string, bool) {
+	i := strings.LastIndexAny(s, "\r\n")
+	if i < 0 {
+		return "", false
+	}
+	line := s[i+1:]
+	return line[:len(line)-len(strings.TrimLeft(line, " \t"))], true
+}
+
+// reindent moves the lines of a container's text to another indentation. Lines
+// within a string are part of its value, and stay as they are.
+func reindent(text, to string) string {
+	from, _ := indentAfter(text)
+	if from == to {
+		return text
+	}
+	var b strings.Builder
+	p := parser{Syntax: Syntax{Saved: true}, doc: &Document{Text: text}, src: text}
+	for p.pos < len(text) {
+		start := p.pos
+		switch n := commentLength(text[start:]); {
+		case n > 0:
+			p.pos += n
+		case text[start] == '"':
+			p.stringValue()
+		default:
+			p.pos++
+		}
+		b.WriteString(text[start:p.pos])
+		if c := p.peek(); endsLine(text, start) && c != '\r' && c != '\n' && p.accept(from) {
+			b.WriteString(to)
+		}
+	}
+	return b.String()
+}

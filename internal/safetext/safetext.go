@@ -1,0 +1,43 @@
+// Package safetext keeps users' text from acting as anything but text.
+package safetext
+
+import (
+	"strconv"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
+
+// Terminal escapes what a terminal would obey or hide: control characters,
+// line endings, direction overrides and invalid UTF-8.
+func Terminal(s string) string {
+	if utf8.ValidString(s) && !strings.ContainsFunc(s, unsafeInTerminal) {
+		return s
+	}
+	var b strings.Builder
+	for _, r := range s {
+		if unsafeInTerminal(r) {
+			b.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
+		} else {
+			b.WriteRune(r)
+		}
+	}
+	return b.String()
+}
+
+func unsafeInTerminal(r rune) bool { return r != '\t' && !unicode.IsGraphic(r) }
+
+// Cut shortens s to at most n bytes and an ellipsis, between characters. A cut
+// string shares no memory with s.
+func Cut(s string, n int) string {
+	if len(s) <= n {
+		return s
+	}
+	for n > 0 && !utf8.RuneStart(s[n]) {
+		n--
+	}
+	return s[:n] + "…"
+}
+
+// Quote returns s in quotes for a message, cut to a readable length.
+func Quote(s string) string { return strconv.Quote(Cut(s, 120)) }
