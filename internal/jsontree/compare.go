@@ -7,37 +7,37 @@ import (
 )
 
 // Equal is the equality of RFC 6902: numbers by value, members in any order.
-// Two absent values are equal, and an unknown value equals only itself.
-func Equal(a, b *Node) bool {
-	if a == b {
-		return true
+// Two absent values are equal.
+func Equal(a, b *Node) bool { return Same(a, b, false) == Yes }
+
+// Same is Equal for values with unknown parts. With ignoreCase it folds
+// strings, but not member names.
+func Same(a, b *Node, ignoreCase bool) Truth {
+	switch {
+	case a.Is(Unknown) || b.Is(Unknown):
+		return Maybe
+	case a == b:
+		return Yes
+	case a == nil || b == nil || a.Kind != b.Kind || len(a.Items) != len(b.Items):
+		return No
+	case a.Kind == Number:
+		return TruthOf(CompareNumbers(a.Text, b.Text) == 0)
+	case !a.IsContainer():
+		return TruthOf(a.Text == b.Text || ignoreCase && EqualFold(a.Text, b.Text))
 	}
-	if a == nil || b == nil || a.Kind != b.Kind || len(a.Items) != len(b.Items) {
-		return false
-	}
-	switch a.Kind {
-	case Unknown:
-		return false
-	case Number:
-		return CompareNumbers(a.Text, b.Text) == 0
-	case Array:
-		for i := range a.Items {
-			if !Equal(a.Items[i].Value, b.Items[i].Value) {
-				return false
-			}
+	same, members := Yes, MembersOf(b)
+	for i := 0; i < len(a.Items) && same != No; i++ {
+		other := b.Items[i].Value
+		if a.Kind == Object {
+			other = members.Get(a.Items[i].Name, i)
 		}
-		return true
-	case Object:
-		members := MembersOf(b)
-		for i, it := range a.Items {
-			if !Equal(it.Value, members.Get(it.Name, i)) {
-				return false
-			}
+		if value := a.Items[i].Value; other == nil {
+			return No
+		} else if value != other || value.Kind == Unknown {
+			same = min(same, Same(value, other, ignoreCase))
 		}
-		return true
-	default:
-		return a.Text == b.Text
 	}
+	return same
 }
 
 // CompareNumbers orders two JSON number literals by their exact values. It

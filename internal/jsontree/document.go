@@ -41,6 +41,8 @@ type Syntax struct {
 	// Loose drops the containers' source text, so that they take the layout of
 	// whatever document they are put in.
 	Loose bool
+	// Dense lifts the limit on the number of values, for a text of our own making.
+	Dense bool
 	// MaxDepth limits nesting. Zero means DefaultDepth.
 	MaxDepth int
 }

@@ -22,7 +22,7 @@ type slot struct {
 func layoutOf(n *Node) layout {
 	text, items := n.Text, n.Items
 	if n.flags&ownsDuplicate != 0 {
-		p := newParser(&Document{Text: text, maxDepth: deepest}, Syntax{Saved: true})
+		p := newParser(&Document{Text: text, maxDepth: deepest}, Syntax{Saved: true, Dense: true})
 		p.keepShadowed = true
 		items = p.value(1, nil).Items
 	}

@@ -206,7 +206,7 @@ func (p *parser) newNode() *Node {
 	if len(p.nodes) == 0 {
 		p.nodes = make([]Node, p.slabSize())
 	}
-	if p.values++; p.values > p.maxValues {
+	if p.values++; p.values > p.maxValues && !p.Dense {
 		p.tooLarge(fmt.Sprintf("the text holds more than %d values; split it", p.maxValues))
 	}
 	n := &p.nodes[0]

@@ -1,0 +1,95 @@
+package patch
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/patchfence/patchfence/internal/jsontree"
+)
+
+// Limits bound a document while it is patched.
+type Limits struct{ Bytes, Depth int }
+
+// Applier applies operations one at a time, so that each can be judged against
+// the document as the earlier ones left it.
+type Applier struct {
+	first  *jsontree.Node
+	editor *jsontree.Editor
+	limits Limits
+	writes []write
+}
+
+// write is what the library needs to repeat a step.
+type write struct {
+	op             string
+	source, target jsontree.Pointer
+	value          *jsontree.Node
+}
+
+// NewApplier starts at root, which it leaves as it is.
+func NewApplier(root *jsontree.Node, limits Limits) *Applier {
+	return &Applier{first: root, editor: jsontree.NewEditor(root), limits: limits}
+}
+
+// Root returns the document as it stands.
+func (a *Applier) Root() *jsontree.Node { return a.editor.Root() }
+
+// Apply applies a step that was resolved against Root. After a conflict the
+// document is as it was; after TooLarge the applier is of no more use.
+func (a *Applier) Apply(index int, s *Step) *Error {
+	switch {
+	case s.Conflict != "":
+		return &Error{Conflict, index, s.Conflict}
+	case !s.Changes():
+		return nil
+	case s.Written != nil && len(s.Target)+s.Written.Height() > a.limits.Depth:
+		return &Error{TooLarge, index, fmt.Sprintf("values would be nested more than %d deep; flatten them", a.limits.Depth)}
+	}
+	if s.Middle != s.Before {
+		a.editor.Delete(s.Source)
+	}
+	s.write(a.editor)
+	if size := a.Root().Size(); size > a.limits.Bytes || size < 0 {
+		return &Error{TooLarge, index, fmt.Sprintf("the document would grow past %d bytes; add or copy less", a.limits.Bytes)}
+	}
+	w := write{op: s.Op, target: s.Target, value: s.Written}
+	switch {
+	case len(s.Target) == 0:
+		w.op = Replace
+	case s.Op == Move:
+		w.source, w.value = s.Source, nil
+	case s.Op == Copy:
+		w.op = Add
+	}
+	a.writes = append(a.writes, w)
+	return nil
+}
+
+// ErrDisagreement reports a fault of ours: the edited text does not parse to
+// what the library computed.
+var ErrDisagreement = errors.New("the edited text differs from the computed result, so nothing was changed")
+
+// Finish returns doc, whose root the applier started at, with its text edited.
+// It returns an *Error if the result is too large.
+func (a *Applier) Finish(ctx context.Context, doc *jsontree.Document) (*jsontree.Document, error) {
+	if len(a.writes) == 0 {
+		return doc, nil
+	}
+	edited, err := doc.Rewrite(a.editor, a.limits.Bytes)
+	if err != nil {
+		if fault := FromSyntax(err); fault.Fault == TooLarge {
+			return nil, fault
+		}
+		return nil, fmt.Errorf("%w: %w", ErrDisagreement, err)
+	}
+	computed, err := a.compute(ctx)
+	if err != nil {
+		return nil, err
+	}
+	// The judged tree is compared too: a verdict holds for that tree alone.
+	if !jsontree.Equal(edited.Root, computed) || !jsontree.Equal(edited.Root, a.Root()) {
+		return nil, ErrDisagreement
+	}
+	return edited, nil
+}
