@@ -115,17 +115,22 @@ func (r *Reader) Strings(object *jsontree.Node, name string) []*jsontree.Node {
 
 // Suggest says which known word was probably meant, or else lists them all.
 func Suggest(word string, known []string) string {
+	if best := Nearest(word, known); best != "" {
+		return fmt.Sprintf("did you mean %q?", best)
+	}
+	return "use one of " + strings.Join(known, ", ")
+}
+
+// Nearest returns the known word that word could be a typo of, or "".
+func Nearest(word string, known []string) string {
 	word = safetext.Cut(word, 64)
-	best, least := "", 2+len(word)/4
+	best, least := "", 2+len(word)/5
 	for _, candidate := range known {
 		if d := distance(strings.ToLower(word), strings.ToLower(candidate)); d < least {
 			best, least = candidate, d
 		}
 	}
-	if best == "" {
-		return "use one of " + strings.Join(known, ", ")
-	}
-	return fmt.Sprintf("did you mean %q?", best)
+	return best
 }
 
 // distance counts the insertions, deletions, changes and swaps from a to b.

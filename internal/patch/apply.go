@@ -11,6 +11,9 @@ import (
 // Limits bound a document while it is patched.
 type Limits struct{ Bytes, Depth int }
 
+// DefaultLimits are the limits unless they are configured.
+var DefaultLimits = Limits{Bytes: 16 << 20, Depth: jsontree.DefaultDepth}
+
 // Applier applies operations one at a time, so that each can be judged against
 // the document as the earlier ones left it.
 type Applier struct {

@@ -1,0 +1,72 @@
+package patchrules
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/patchfence/patchfence/internal/jsontree"
+	"github.com/patchfence/patchfence/internal/patch"
+	"github.com/patchfence/patchfence/internal/policy"
+)
+
+// Caller is who sent a patch. Rules see it through "roles", and predicates as /caller.
+type Caller struct {
+	Name  string   `json:"name"`
+	Roles []string `json:"roles"`
+}
+
+// Violation is the refusal of one operation. It never quotes the stored
+// document, nor any of the policy but a rule's name and message.
+type Violation struct {
+	// Index counts the patch's operations from 0.
+	Index int    `json:"index"`
+	Op    string `json:"op"`
+	Path  string `json:"path"`
+	From  string `json:"from,omitempty"`
+	// Rule is the name of the deny rule, or of the allow rule for this path that
+	// did not match, or "whitelist" if there is none. It is empty when the
+	// operation breaks no rule, but is malformed or does not apply.
+	Rule string `json:"rule,omitempty"`
+	// Reason says what to change.
+	Reason string `json:"reason"`
+	// Undecided is set when a rule could not be evaluated, and the worst was assumed.
+	Undecided bool `json:"undecided,omitempty"`
+}
+
+// Check judges a JSON Patch against a document, or alone if document is nil,
+// and returns every refusal. The patch may be applied only if there is neither
+// a violation nor an error: the error says that it is malformed, does not apply
+// or is too large, or that ctx ended. Give ctx a deadline to bound the work.
+func (p *Policy) Check(ctx context.Context, jsonPatch, document []byte, caller Caller) ([]Violation, error) {
+	if p == nil {
+		return nil, errors.New("patchrules: the policy is nil")
+	}
+	req := policy.Request{Caller: policy.Caller(caller), Limits: patch.DefaultLimits}
+	root, err := patch.Parse("", jsonPatch, jsontree.Syntax{})
+	if err == nil {
+		req.Operations, err = patch.Decode(root)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("the patch: %w", err)
+	}
+	if document != nil {
+		doc, err := jsontree.ParseFile("", document, 0)
+		if err != nil {
+			return nil, fmt.Errorf("the document: %w", err)
+		}
+		req.Root = doc.Root
+	}
+	verdict, err := (*policy.Policy)(p).Judge(ctx, req)
+	if err != nil {
+		return nil, err
+	}
+	var violations []Violation
+	for _, v := range verdict.Violations {
+		violations = append(violations, Violation(v))
+	}
+	if violations == nil && verdict.Fault != nil {
+		return nil, verdict.Fault
+	}
+	return violations, nil
+}
