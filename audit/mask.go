@@ -112,7 +112,7 @@ func (k *masker) destinations(path jsontree.Pointer) []place {
 			if k.budget--; k.budget < 0 {
 				return places
 			}
-			switch shared := looseCommon(p.at, t.from); shared {
+			switch shared := secrets.Common(p.at, t.from); shared {
 			case len(t.from):
 				places = append(places, place{slices.Concat(t.to, p.at[shared:]), p.only})
 			case len(p.at):
@@ -123,20 +123,10 @@ func (k *masker) destinations(path jsontree.Pointer) []place {
 	return places
 }
 
-// looseCommon counts shared tokens, taking any index for any other, since elements shift.
-func looseCommon(a, b jsontree.Pointer) int {
-	isIndex := func(token string) bool { return strings.Trim(token, "0123456789-") == "" }
-	n := 0
-	for n < min(len(a), len(b)) && (jsontree.EqualFold(a[n], b[n]) || isIndex(a[n]) && isIndex(b[n])) {
-		n++
-	}
-	return n
-}
-
 // value returns n, which stands at within in an operation's value, with its secrets masked.
 func (k *masker) value(n *jsontree.Node, places []place, within jsontree.Pointer, masked *[]string) *jsontree.Node {
 	secret := n.Kind == jsontree.String && secrets.LikeText(n.Text) || slices.ContainsFunc(places, func(p place) bool {
-		return looseCommon(within, p.only) == len(p.only) && k.secretAt(slices.Concat(p.at, within[len(p.only):]), n)
+		return secrets.Common(within, p.only) == len(p.only) && k.secretAt(slices.Concat(p.at, within[len(p.only):]), n)
 	})
 	if secret {
 		return k.mask(n, within, masked)
@@ -168,17 +158,7 @@ func (k *masker) secretAt(path jsontree.Pointer, n *jsontree.Node) bool {
 	if n.Kind != jsontree.Bool && slices.ContainsFunc(path, func(name string) bool { return secrets.LikeName(name, k.Names) }) {
 		return true
 	}
-	return slices.ContainsFunc(k.Pointers, func(masked string) bool { return covers(split(masked), path) }) ||
-		k.hidden != nil && k.hidden(pointer)
-}
-
-func covers(masked, path jsontree.Pointer) bool {
-	for i, token := range masked {
-		if i == len(path) || token != "*" && looseCommon(masked[i:i+1], path[i:i+1]) == 0 {
-			return false
-		}
-	}
-	return true
+	return secrets.Covered(k.Pointers, path) || k.hidden != nil && k.hidden(pointer)
 }
 
 func (k *masker) mask(n *jsontree.Node, within jsontree.Pointer, masked *[]string) *jsontree.Node {

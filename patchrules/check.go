@@ -45,7 +45,7 @@ func (p *Policy) Check(ctx context.Context, jsonPatch, document []byte, caller C
 	req := policy.Request{Caller: policy.Caller(caller), Limits: patch.DefaultLimits}
 	root, err := patch.Parse("", jsonPatch, jsontree.Syntax{})
 	if err == nil {
-		req.Operations, err = patch.Decode(root)
+		req.Operations, err = patch.Decode(root, patch.DefaultOperations)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("the patch: %w", err)

@@ -71,6 +71,14 @@ func (s Syntax) Parse(name string, data []byte) (*Document, error) {
 // Bytes returns the text in the encoding that it was read from.
 func (d *Document) Bytes() []byte { return d.charset.encode(d.Text) }
 
+// Saved is Bytes as a string, which for plain UTF-8 costs no copy.
+func (d *Document) Saved() string {
+	if !d.charset.marked && !d.charset.utf16 {
+		return d.Text
+	}
+	return string(d.Bytes())
+}
+
 // Footprint estimates the bytes of memory that d keeps alive.
 func (d *Document) Footprint() int { return d.footprint }
 

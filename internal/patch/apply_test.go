@@ -32,7 +32,7 @@ func decode(text string) ([]patch.Operation, error) {
 	if err != nil {
 		return nil, err
 	}
-	return patch.Decode(root)
+	return patch.Decode(root, patch.DefaultOperations)
 }
 
 func apply(doc *jsontree.Document, ops []patch.Operation) (*jsontree.Document, error) {

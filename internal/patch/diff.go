@@ -1,6 +1,7 @@
 package patch
 
 import (
+	"context"
 	"slices"
 	"sort"
 	"strconv"
@@ -8,15 +9,17 @@ import (
 	"github.com/patchfence/patchfence/internal/jsontree"
 )
 
-// FromDocument returns the operations that turn root, which may be unknown, into next.
-func FromDocument(root, next *jsontree.Node) Derivation {
-	d := Derivation{Stated: []Operation{{Op: Replace, Value: next}}}
+// FromDocument returns at most limit operations that turn root, which may be unknown, into next.
+func FromDocument(ctx context.Context, root, next *jsontree.Node, limit int) (Derivation, error) {
+	d := deriver{ctx: ctx, most: limit}
+	d.add(&d.Stated, Replace, nil, next)
 	d.diff(nil, root, next)
-	return d
+	return d.Derivation, d.err
 }
 
-func (d *Derivation) diff(path jsontree.Pointer, old, next *jsontree.Node) {
+func (d *deriver) diff(path jsontree.Pointer, old, next *jsontree.Node) {
 	switch {
+	case d.stopped():
 	case old == nil:
 		d.do(Add, path, next)
 	case old.Kind == jsontree.Unknown:
@@ -34,7 +37,7 @@ func (d *Derivation) diff(path jsontree.Pointer, old, next *jsontree.Node) {
 	}
 }
 
-func (d *Derivation) diffObjects(path jsontree.Pointer, old, next *jsontree.Node) {
+func (d *deriver) diffObjects(path jsontree.Pointer, old, next *jsontree.Node) {
 	oldMembers, nextMembers := jsontree.MembersOf(old), jsontree.MembersOf(next)
 	for i, it := range old.Items {
 		if nextMembers.Get(it.Name, i) == nil {
@@ -46,7 +49,7 @@ func (d *Derivation) diffObjects(path jsontree.Pointer, old, next *jsontree.Node
 	}
 }
 
-func (d *Derivation) diffArrays(path jsontree.Pointer, old, next []jsontree.Item) {
+func (d *deriver) diffArrays(path jsontree.Pointer, old, next []jsontree.Item) {
 	index := 0
 	align(old, next, []func(*jsontree.Node) string{content, identity}, func(was, is *jsontree.Node) {
 		at := append(path, strconv.Itoa(index)) //nolint:gocritic // The path is a stack, and is spelled out at once.

@@ -1,43 +1,30 @@
 package patch
 
 import (
+	"context"
 	"slices"
 
 	"github.com/patchfence/patchfence/internal/jsontree"
 )
 
-// Derivation is a merge patch or a whole document, turned into operations.
-type Derivation struct {
-	// Operations make the change, and leave out what stays the same.
-	Operations []Operation
-	// Stated is what the request says, changed or not. Unlike Operations it does
-	// not depend on the stored values, so it is what hidden locations are held against.
-	Stated []Operation
-	// Feared is what the request might also do to a document that is unknown.
-	Feared []Operation
-}
-
-func (d *Derivation) do(op string, path jsontree.Pointer, value *jsontree.Node) {
-	d.Operations = append(d.Operations, Operation{Op: op, Path: path.String(), Value: value, Derived: true})
-}
-
-// FromMerge turns an RFC 7386 merge patch into operations on root, which may be unknown.
-func FromMerge(root, merge *jsontree.Node) Derivation {
-	var d Derivation
+// FromMerge turns an RFC 7386 merge patch into at most limit operations on
+// root, which may be unknown.
+func FromMerge(ctx context.Context, root, merge *jsontree.Node, limit int) (Derivation, error) {
+	d := deriver{ctx: ctx, most: limit}
 	d.state(nil, merge)
 	d.merge(nil, root, merge)
-	return d
+	return d.Derivation, d.err
 }
 
-func (d *Derivation) state(path jsontree.Pointer, merge *jsontree.Node) {
+func (d *deriver) state(path jsontree.Pointer, merge *jsontree.Node) {
 	switch {
 	case merge.Kind == jsontree.Null && len(path) > 0:
-		d.Stated = append(d.Stated, Operation{Op: Remove, Path: path.String()})
+		d.add(&d.Stated, Remove, path, nil)
 	case merge.Kind != jsontree.Object:
-		d.Stated = append(d.Stated, Operation{Op: Replace, Path: path.String(), Value: merge})
+		d.add(&d.Stated, Replace, path, merge)
 	case len(merge.Items) == 0:
 		// An empty object only asks whether an object stands here.
-		d.Stated = append(d.Stated, Operation{Op: Test, Path: path.String(), Value: merge})
+		d.add(&d.Stated, Test, path, merge)
 	default:
 		for _, it := range merge.Items {
 			d.state(append(path, it.Name), it.Value)
@@ -45,14 +32,14 @@ func (d *Derivation) state(path jsontree.Pointer, merge *jsontree.Node) {
 	}
 }
 
-func (d *Derivation) merge(path jsontree.Pointer, old, merge *jsontree.Node) {
+func (d *deriver) merge(path jsontree.Pointer, old, merge *jsontree.Node) {
 	if merge.Kind != jsontree.Object || !mergesInto(path, old, merge) {
 		d.diff(path, old, withoutNulls(merge))
 		return
 	}
 	if old.Kind == jsontree.Unknown && len(path) > 0 {
 		// Were this an array, the merge would empty it.
-		d.Feared = append(d.Feared, Operation{Op: Remove, Path: path.Append(End).String()})
+		d.add(&d.Feared, Remove, path.Append(End), nil)
 	}
 	members := jsontree.MembersOf(old)
 	for i, it := range merge.Items {

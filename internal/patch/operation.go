@@ -86,10 +86,16 @@ func Parse(name string, data []byte, syntax jsontree.Syntax) (*jsontree.Node, er
 	return doc.Root, nil
 }
 
-// Decode reads the operations of a JSON Patch. Its error is an *Error.
-func Decode(root *jsontree.Node) ([]Operation, error) {
+// DefaultOperations is the limit on a patch's length unless it is configured.
+const DefaultOperations = 10_000
+
+// Decode reads a JSON Patch of at most limit operations. Its error is an *Error.
+func Decode(root *jsontree.Node, limit int) ([]Operation, error) {
 	if root.Kind != jsontree.Array {
 		return nil, &Error{Malformed, -1, fmt.Sprintf(`a JSON Patch is an array of operations, not a JSON %s; send [{"op": ..., "path": ...}]`, root.Kind)}
+	}
+	if len(root.Items) > limit {
+		return nil, TooMany(limit)
 	}
 	ops := make([]Operation, len(root.Items))
 	for i, it := range root.Items {

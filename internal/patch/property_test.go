@@ -1,6 +1,7 @@
 package patch_test
 
 import (
+	"context"
 	"encoding/json"
 	"math/rand/v2"
 	"strings"
@@ -137,6 +138,16 @@ func mergePlain(target, merge any) any {
 	return result
 }
 
+type deriveFunc func(ctx context.Context, root, body *jsontree.Node, limit int) (patch.Derivation, error)
+
+func derive(t *testing.T, from deriveFunc, root, body *jsontree.Node) []patch.Operation {
+	derived, err := from(t.Context(), root, body, 1000)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return derived.Operations
+}
+
 func TestDerivedOperationsGiveTheStatedResult(t *testing.T) {
 	r := rand.New(rand.NewPCG(3, 4))
 	for range 5000 {
@@ -145,8 +156,8 @@ func TestDerivedOperationsGiveTheStatedResult(t *testing.T) {
 			ops  []patch.Operation
 			want any
 		}{
-			{patch.FromDocument(doc.Root, body).Operations, plain(t, body)},
-			{patch.FromMerge(doc.Root, body).Operations, mergePlain(plain(t, doc.Root), plain(t, body))},
+			{derive(t, patch.FromDocument, doc.Root, body), plain(t, body)},
+			{derive(t, patch.FromMerge, doc.Root, body), mergePlain(plain(t, doc.Root), plain(t, body))},
 		} {
 			result, err := apply(doc, c.ops)
 			if err != nil || !cmp.Equal(plain(t, result.Root), c.want) {
@@ -163,7 +174,7 @@ func TestDocumentsGiveTheSmallChange(t *testing.T) {
 		{`[1,2,3,4]`, `[0,1,3,4,5]`, `[{"op":"add","path":"/0","value":0},{"op":"remove","path":"/2"},{"op":"add","path":"/4","value":5}]`},
 		{`[{"name":"a","t":1}]`, `[{"name":"new"},{"name":"a","t":2}]`, `[{"op":"add","path":"/0","value":{"name":"new"}},{"op":"replace","path":"/1/t","value":2}]`},
 	} {
-		if got := patch.Encode(patch.FromDocument(parse(t, c.old).Root, parse(t, c.next).Root).Operations); string(got) != c.want {
+		if got := patch.Encode(derive(t, patch.FromDocument, parse(t, c.old).Root, parse(t, c.next).Root)); string(got) != c.want {
 			t.Errorf("%s to %s: got %s, want %s", c.old, c.next, got, c.want)
 		}
 	}
