@@ -1,0 +1,208 @@
+package armexpr
+
+import (
+	"slices"
+	"strings"
+)
+
+// Level is what a template is deployed to.
+type Level uint8
+
+// The levels, narrowest first.
+const (
+	ResourceGroup Level = iota
+	Subscription
+	ManagementGroup
+	Tenant
+)
+
+// Target is where a template is deployed. All of its values are set, to an Unknown if need be.
+type Target struct {
+	Level Level
+
+	TenantID, ManagementGroup, SubscriptionID, ResourceGroup *Value
+	// Location is that of the resource group.
+	Location *Value
+	// DeploymentName and DeploymentLocation are what deployment() tells.
+	DeploymentName, DeploymentLocation *Value
+}
+
+func deploymentFunctions() []builtin {
+	late := func(name string, least, most int, returns Kind, timing Timing) builtin {
+		args := slices.Repeat([]kinds{anything}, most)
+		return builtin{name: name, least: least, args: args, returns: returns, mode: wrapping, timing: timing, eval: call.unknown}
+	}
+	id := func(name string, least int, eval func(call) *Value) builtin {
+		return builtin{name: name, least: least, args: []kinds{aScalar}, variadic: true, returns: String, nonEmpty: true, mode: partial, eval: eval}
+	}
+	return []builtin{
+		{name: "parameters", least: 1, args: []kinds{aString}, returns: Unknown, eval: parameter, lazy: evalName},
+		{name: "variables", least: 1, args: []kinds{aString}, returns: Unknown, eval: variable, lazy: evalName},
+		{name: "resourceGroup", returns: Object, eval: resourceGroup},
+		{name: "subscription", returns: Object, eval: subscription},
+		{name: "managementGroup", args: []kinds{aString}, returns: Object, mode: partial, eval: managementGroup},
+		{name: "tenant", returns: Object, eval: func(c call) *Value {
+			t := c.Target
+			return c.context([]*Value{t.TenantID}, Item{Name: "tenantId", Value: t.TenantID}, c.idMember("/tenants/", t.TenantID))
+		}},
+		{name: "deployment", returns: Object, eval: func(c call) *Value {
+			t := c.Target
+			return c.context([]*Value{t.DeploymentName}, Item{Name: "name", Value: t.DeploymentName}, Item{Name: "location", Value: t.DeploymentLocation})
+		}},
+		late("environment", 0, 0, Object, Anytime),
+		late("deployer", 0, 0, Object, Anytime),
+		late("providers", 1, 2, Object, Anytime),
+		late("pickZones", 3, 5, Array, Anytime),
+		late("roleDefinitions", 1, 1, Object, Anytime),
+		late("resourceInfo", 1, 1, Object, Anytime),
+		late("reference", 1, 3, Unknown, AtRuntime),
+		late("references", 1, 2, Array, AtRuntime),
+		{name: "newGuid", returns: String, nonEmpty: true, timing: DefaultOnly, eval: call.unknown},
+		id("resourceId", 1, resourceID),
+		id("subscriptionResourceId", 2, func(c call) *Value { return scopedID(c, "/subscriptions/", c.Target.SubscriptionID) }),
+		id("managementGroupResourceId", 2, func(c call) *Value { return scopedID(c, managementGroups, c.Target.ManagementGroup) }),
+		id("tenantResourceId", 2, func(c call) *Value { return buildID(c, nil, c.args) }),
+		id("extensionResourceId", 3, func(c call) *Value { return buildID(c, c.args[:1], c.args[1:]) }),
+	}
+}
+
+const managementGroups = "/providers/Microsoft.Management/managementGroups/"
+
+// evalName is parameters() and variables(). Inspect reports a name that is
+// written out and not declared; a computed one is a problem.
+func evalName(e *Env, x *Expr) *Value {
+	name := x.args[0].literal
+	if !name.Is(String) {
+		return e.apply(x.fn, e.evalAll(x.args))
+	}
+	v, _ := e.attempt(func() *Value { return x.fn.eval(call{e, x.fn, []*Value{name}}) })
+	return v
+}
+
+func parameter(c call) *Value {
+	if c.inUserFn {
+		return c.declared(c.find(c.arguments, c.text(0)))
+	}
+	return c.declared(c.Scope.Parameter(c.Run, c.text(0)))
+}
+
+func variable(c call) *Value { return c.declared(c.Scope.Variable(c.Run, c.text(0))) }
+
+func (c call) declared(v *Value) *Value {
+	if v == nil {
+		return c.failf("is given a name that is not declared")
+	}
+	return v
+}
+
+func listSecret(c call) *Value { return c.unknown().Marked(Secret) }
+
+// context is an object about the deployment, of which only some members are known.
+func (c call) context(identity []*Value, known ...Item) *Value {
+	v := c.Unknown(c.fn.name, Object, identity...)
+	v.Text, v.Items, v.From, v.more.nonEmpty = c.fn.name+"()", known, nil, true
+	return c.Admit(v.measure())
+}
+
+func (c call) idMember(prefix string, rest ...*Value) Item {
+	id := c.Concat(append([]*Value{NewString(prefix)}, rest...)...)
+	return Item{Name: "id", Value: id.Named(c.fn.name + "().id")}
+}
+
+func resourceGroup(c call) *Value {
+	t := c.Target
+	return c.context([]*Value{t.SubscriptionID, t.ResourceGroup},
+		c.idMember("/subscriptions/", t.SubscriptionID, NewString("/resourceGroups/"), t.ResourceGroup),
+		Item{Name: "name", Value: t.ResourceGroup},
+		Item{Name: "location", Value: t.Location},
+		Item{Name: "type", Value: NewString("Microsoft.Resources/resourceGroups")})
+}
+
+func subscription(c call) *Value {
+	t := c.Target
+	return c.context([]*Value{t.SubscriptionID}, c.idMember("/subscriptions/", t.SubscriptionID),
+		Item{Name: "subscriptionId", Value: t.SubscriptionID}, Item{Name: "tenantId", Value: t.TenantID})
+}
+
+func managementGroup(c call) *Value {
+	name := c.Target.ManagementGroup
+	if len(c.args) > 0 {
+		name = c.args[0]
+	}
+	return c.context([]*Value{name}, c.idMember(managementGroups, name), Item{Name: "name", Value: name},
+		Item{Name: "type", Value: NewString("Microsoft.Management/managementGroups")})
+}
+
+// typeAt finds the argument that is the resource type: the first with a slash
+// in it. It is -1 if none is known to have one.
+func typeAt(args []*Value) int {
+	return slices.IndexFunc(args, func(arg *Value) bool { return arg.Kind == String && strings.Contains(arg.Text, "/") })
+}
+
+func resourceID(c call) *Value {
+	t, at := c.Target, typeAt(c.args)
+	subscriptions, groups := NewString("/subscriptions/"), NewString("/resourceGroups/")
+	var scope []*Value
+	switch {
+	case at < 0 || at > 2:
+		return malformedID(c)
+	case at == 2:
+		scope = []*Value{subscriptions, c.args[0], groups, c.args[1]}
+	case at == 1 && t.Level == ResourceGroup:
+		scope = []*Value{subscriptions, t.SubscriptionID, groups, c.args[0]}
+	case at == 1:
+		// Above a resource group, the argument can be a subscription or a group.
+		scope = []*Value{subscriptions, c.Unknown("scope", String, t.SubscriptionID, c.args[0])}
+	case t.Level == ResourceGroup:
+		scope = []*Value{subscriptions, t.SubscriptionID, groups, t.ResourceGroup}
+	case t.Level == Subscription:
+		scope = []*Value{subscriptions, t.SubscriptionID}
+	}
+	return buildID(c, scope, c.args[at:])
+}
+
+// scopedID builds the id of a resource under the scope that the first argument
+// names, or else under the deployment's own.
+func scopedID(c call, prefix string, own *Value) *Value {
+	switch typeAt(c.args) {
+	case 0:
+		return buildID(c, []*Value{NewString(prefix), own}, c.args)
+	case 1:
+		return buildID(c, []*Value{NewString(prefix), c.args[0]}, c.args[1:])
+	}
+	return malformedID(c)
+}
+
+func malformedID(c call) *Value {
+	if c.anyOpen() {
+		return c.unknown()
+	}
+	return c.failf("needs a resource type, such as Microsoft.Web/sites, and then names")
+}
+
+// buildID appends a type and its names to a scope, one name after each level of the type.
+func buildID(c call, scope, args []*Value) *Value {
+	if typeAt(args) != 0 {
+		return malformedID(c)
+	}
+	c.Charge(valueCost * strings.Count(args[0].Text, "/"))
+	namespace, levels, _ := strings.Cut(strings.Trim(args[0].Text, "/"), "/")
+	types, names := strings.FieldsFunc(levels, func(r rune) bool { return r == '/' }), args[1:]
+	if len(names) != len(types) {
+		if c.anyOpen() {
+			return c.unknown()
+		}
+		withSlashes := typeAt(names) >= 0
+		return c.fail(Problem{Message: "needs one name for each level of its type", Doubtful: withSlashes || len(names) > len(types)})
+	}
+	pieces := append(make([]*Value, 0, len(scope)+2*len(names)), scope...)
+	lead := "/providers/" + namespace + "/"
+	for i, name := range names {
+		pieces, lead = append(pieces, NewString(lead+types[i]+"/").Marked(args[0].marks), name), "/"
+	}
+	id := c.Concat(pieces...)
+	if id.Kind == Unknown && id.Parts() != nil {
+		id = id.Shown(showCall(c.fn.name, c.args))
+	}
+	return id
+}

@@ -1,0 +1,215 @@
+package armexpr
+
+import (
+	"fmt"
+	"slices"
+)
+
+func lambdaFunctions() []builtin {
+	// The lambdas are the last arguments, from position first on.
+	higher := func(name string, least, most, first int, over, returns Kind, f func(lambdaCall) *Value) builtin {
+		return builtin{name: name, least: least, args: make([]kinds, most), returns: returns, lazy: func(e *Env, x *Expr) *Value {
+			return evalHigher(e, x, first, over, f)
+		}}
+	}
+	return []builtin{
+		higher("map", 2, 2, 1, Array, Array, mapElements),
+		higher("filter", 2, 2, 1, Array, Array, filter),
+		higher("reduce", 3, 3, 2, Array, Unknown, reduce),
+		higher("sort", 2, 2, 1, Array, Array, sortElements),
+		higher("toObject", 2, 3, 1, Array, Object, toObject),
+		higher("groupBy", 2, 2, 1, Array, Object, groupBy),
+		higher("mapValues", 2, 2, 1, Object, Object, mapValues),
+		{name: "lambda", least: 1, args: []kinds{anything}, variadic: true, returns: Unknown, lazy: func(e *Env, x *Expr) *Value {
+			return call{e, x.fn, []*Value{NewString(x.String())}}.failf("stands where no function takes one")
+		}},
+		{name: "lambdaVariables", least: 1, args: []kinds{aString}, returns: Unknown, eval: func(c call) *Value {
+			if v := c.find(c.lambdas, c.text(0)); v != nil {
+				return v
+			}
+			return c.unknown()
+		}},
+	}
+}
+
+// lambdaCall is a call whose last arguments are lambdas.
+type lambdaCall struct {
+	call
+	bodies []*Expr
+}
+
+func (x *Expr) isLambda() bool {
+	return x.fn != nil && x.fn.name == "lambda" && len(x.args) > 0 &&
+		!slices.ContainsFunc(x.args[:len(x.args)-1], func(name *Expr) bool { return !name.literal.Is(String) })
+}
+
+func evalHigher(e *Env, x *Expr, first int, over Kind, f func(lambdaCall) *Value) *Value {
+	args, bodies := e.evalAll(x.args[:first]), x.args[first:]
+	if slices.ContainsFunc(bodies, func(body *Expr) bool { return !body.isLambda() }) {
+		return call{e, x.fn, append(args, e.evalAll(bodies)...)}.failf("needs a lambda()")
+	}
+	return e.forOptions(args[:1], false, func(picked []*Value) *Value {
+		container := picked[0]
+		c := lambdaCall{call{e, x.fn, append([]*Value{container}, args[1:]...)}, bodies}
+		switch {
+		case container.Open() || container.HasUnknownNames():
+			return c.symbolic()
+		case container.Kind != over:
+			e.note(&Problem{Message: fmt.Sprintf("%s() needs %s, not %s", x.fn.name, over, container.Kind), Marks: container.marks})
+			return c.symbolic()
+		}
+		v, p := e.attempt(func() *Value { return f(c) })
+		e.noteBecause(p, container.marks)
+		return e.Admit(v).Marked(container.marks)
+	})
+}
+
+// invoke applies lambda number n. Arguments that it has no name for are left out.
+func (c lambdaCall) invoke(n int, args ...*Value) *Value {
+	lambda := c.bodies[n].args
+	outer := c.lambdas
+	c.Charge(valueCost + itemCost*len(lambda))
+	for i, name := range lambda[:min(len(lambda)-1, len(args))] {
+		c.lambdas = &binding{name: name.literal.Text, value: args[i].Marked(c.args[0].marks), outer: c.lambdas}
+	}
+	v := c.eval(lambda[len(lambda)-1])
+	c.lambdas = outer
+	return v
+}
+
+// symbolic is the result when it cannot be worked out. Each lambda is applied
+// once to unknowns, so that the result's identity covers all that it reads.
+func (c lambdaCall) symbolic() *Value {
+	container := c.args[0]
+	variable := func(n int64) *Value { return c.Unknown("element", Unknown, container, NewInt(n)) }
+	args := []*Value{variable(0), variable(1), variable(2)}
+	if each := container.Each(); each != nil && c.fn.name == "map" {
+		args[0] = each
+	}
+	whole := c.call
+	whole.args = slices.Clone(c.args)
+	for n := range c.bodies {
+		result, _ := c.attempt(func() *Value { return c.invoke(n, args...) })
+		whole.args = append(whole.args, result)
+	}
+	switch c.fn.name {
+	case "map":
+		return c.Admit(whole.unknown().WithEach(whole.args[1]))
+	case "filter", "sort":
+		return whole.someOf(container)
+	}
+	return whole.unknown()
+}
+
+func mapElements(c lambdaCall) *Value {
+	items := make([]Item, len(c.args[0].Items))
+	for i, item := range c.args[0].Items {
+		items[i].Value = c.invoke(0, item.Value, NewInt(int64(i)))
+	}
+	return NewArray(items)
+}
+
+func mapValues(c lambdaCall) *Value {
+	items := slices.Clone(c.args[0].Items)
+	for i, item := range items {
+		items[i].Value = c.invoke(0, item.Value)
+	}
+	return NewObject(items)
+}
+
+// decide applies the first lambda to each element, and hands f the answers if
+// they are known and of the kind. The result bears their marks.
+func (c lambdaCall) decide(kind Kind, f func(answers []*Value) *Value) *Value {
+	return c.forOptions(elements(mapElements(c)), false, func(answers []*Value) *Value {
+		var marks Mark
+		for _, answer := range answers {
+			c.Charge(stepCost + len(answer.Text))
+			if answer.Open() {
+				return c.symbolic()
+			}
+			if marks |= answer.marks; answer.Kind != kind {
+				return call{c.Env, c.fn, []*Value{c.symbolic()}}.failf("needs a lambda that gives %s", kind)
+			}
+		}
+		return f(answers).Marked(marks)
+	})
+}
+
+func filter(c lambdaCall) *Value {
+	return c.decide(Bool, func(keep []*Value) *Value {
+		var items []Item
+		for i, item := range c.args[0].Items {
+			if keep[i].IsTrue() {
+				items = append(items, item)
+			}
+		}
+		return NewArray(items)
+	})
+}
+
+func groupBy(c lambdaCall) *Value {
+	return c.decide(String, func(keys []*Value) *Value {
+		var m members
+		var groups [][]Item
+		for i, item := range c.args[0].Items {
+			at := m.find(keys[i].Text)
+			if at < 0 {
+				at, groups = len(groups), append(groups, nil)
+				m.add(Item{Name: keys[i].Text})
+			}
+			groups[at] = append(groups[at], item)
+		}
+		for i, group := range groups {
+			m.items[i].Value = c.Admit(NewArray(group))
+		}
+		return NewObject(m.items)
+	})
+}
+
+func toObject(c lambdaCall) *Value {
+	var items []Item
+	var marks Mark
+	for _, item := range c.args[0].Items {
+		key, value := c.invoke(0, item.Value), item.Value
+		if !aString.admit(key) {
+			return call{c.Env, c.fn, []*Value{c.symbolic()}}.failf("needs a lambda that gives a string")
+		}
+		if len(c.bodies) > 1 {
+			value = c.invoke(1, item.Value)
+		}
+		items, marks = append(items, memberItem(key, value)), marks|key.Marks()
+	}
+	return c.computedObject(items, marks)
+}
+
+func reduce(c lambdaCall) *Value {
+	result := c.args[1]
+	for i, item := range c.args[0].Items {
+		result = c.invoke(0, result, item.Value, NewInt(int64(i)))
+	}
+	return result
+}
+
+func sortElements(c lambdaCall) *Value {
+	items := slices.Clone(c.args[0].Items)
+	var marks Mark
+	known := true
+	before := func(a, b Item) bool {
+		if !known {
+			return false
+		}
+		answer := c.invoke(0, a.Value, b.Value)
+		known, marks = answer.Kind == Bool, marks|answer.marks&Assumed
+		return answer.IsTrue()
+	}
+	slices.SortStableFunc(items, func(a, b Item) int {
+		if before(a, b) {
+			return -1
+		}
+		return 0 // a stable sort asks only which comes first
+	})
+	if !known {
+		return c.symbolic()
+	}
+	return NewArray(items).Marked(marks)
+}

@@ -1,0 +1,151 @@
+package armexpr
+
+import "slices"
+
+// overElements applies f to the elements of the one argument, as if each were an argument.
+func overElements(c call, f func([]*Value) *Value) *Value {
+	if c.args[0].Open() {
+		return c.unknown()
+	}
+	return c.forOptions(elements(c.args[0]), false, f)
+}
+
+func concatArrays(c call, arrays []*Value) *Value {
+	size, open, nonEmpty := 0, false, false
+	for _, array := range arrays {
+		if !array.Open() && array.Kind != Array {
+			return c.fail(Problem{Message: "needs only arrays, not " + array.Kind.String(), Doubtful: array.Kind == Null})
+		}
+		size, open, nonEmpty = size+array.size, open || array.Open(), nonEmpty || array.NonEmpty()
+		c.Charge(itemCost * len(array.Items))
+	}
+	c.CheckSize(size)
+	if open {
+		return c.someOf(arrays...).Typed(Array, nonEmpty)
+	}
+	var items []Item
+	for _, array := range arrays {
+		for _, item := range array.Items {
+			items = append(items, Item{Value: item.Value.Marked(array.marks)})
+		}
+	}
+	return c.Admit(NewArray(items))
+}
+
+func union(c call) *Value {
+	has := func(kind Kind) bool {
+		return slices.ContainsFunc(c.args, func(arg *Value) bool { return arg.Type() == kind })
+	}
+	switch arrays, objects := has(Array), has(Object); {
+	case arrays && objects:
+		return c.failf("needs only arrays or only objects")
+	case arrays:
+		return distinct(c, concatArrays(c, c.args))
+	case objects:
+		return mergeObjects(c, c.args, true)
+	}
+	return c.unknown()
+}
+
+func distinct(c call, array *Value) *Value {
+	if !array.Known() && (array.Open() || len(array.Items) > 1) {
+		return c.someOf(array).Typed(Array, array.NonEmpty())
+	}
+	var items []Item
+	seen := map[Digest]bool{}
+	for _, item := range array.Items {
+		c.Charge(valueCost)
+		if id := item.Value.Digest(); !seen[id] {
+			seen[id], items = true, append(items, item)
+		}
+	}
+	return c.Admit(NewArray(items))
+}
+
+func intersection(c call) *Value {
+	result := c.args[0]
+	if result.Kind == Array {
+		result = distinct(c, result)
+	}
+	for _, other := range c.args[1:] {
+		if other.Kind != result.Kind {
+			return c.failf("needs only arrays or only objects")
+		}
+		c.Read(result)
+		c.Charge(valueCost * (len(other.Items) + len(result.Items)))
+		present := map[Digest]bool{}
+		for _, item := range other.Items {
+			present[Sum(item.Name, item.Value)] = true
+		}
+		result = result.WithItems(slices.DeleteFunc(slices.Clone(result.Items), func(item Item) bool {
+			return !present[Sum(item.Name, item.Value)]
+		}))
+	}
+	return result
+}
+
+// mergeObjects lets later members win. If one object is unknown, so is the
+// result, but it keeps the members that come after it.
+func mergeObjects(c call, objects []*Value, deep bool) *Value {
+	var m members
+	open := false
+	for _, object := range objects {
+		switch {
+		case object.Open():
+			m, open = members{}, true
+			continue
+		case object.Kind != Object:
+			return c.fail(Problem{Message: "needs only objects, not " + object.Kind.String(), Doubtful: object.Kind == Null})
+		}
+		for _, item := range object.Items {
+			c.Charge(2*itemCost + len(item.Name))
+			item.Value = item.Value.Marked(object.marks)
+			at := -1
+			if item.Key == nil {
+				at = m.find(item.Name)
+			}
+			switch {
+			case at >= 0 && deep:
+				m.items[at].Value = mergeMember(c, m.items[at].Value, item.Value)
+			case at >= 0:
+				m.items[at].Value = item.Value
+			case open && deep && !replaces(item.Value):
+				earlier := c.Unknown("member", Unknown, append([]*Value{NewString(item.Name)}, objects...)...)
+				item.Value = mergeMember(c, earlier, item.Value)
+				m.add(item)
+			default:
+				m.add(item)
+			}
+		}
+	}
+	if !open {
+		return c.Admit(NewObject(m.items))
+	}
+	if slices.ContainsFunc(m.items, func(item Item) bool { return item.Key != nil }) {
+		m.items = nil
+	}
+	return c.Admit(c.Unknown(c.fn.name, Object, objects...).WithItems(m.items).Typed(Object, len(m.items) > 0))
+}
+
+// replaces reports whether a member of a later object surely is what union() keeps.
+func replaces(v *Value) bool { return v.Type() != Object && v.Type() != Null && v.Type() != Unknown }
+
+func mergeMember(c call, earlier, later *Value) *Value {
+	if replaces(later) {
+		return later
+	}
+	c.Enter()
+	defer c.Leave()
+	return c.distribute([]*Value{earlier, later}, false, func(pair []*Value) *Value {
+		switch earlier, later := pair[0], pair[1]; {
+		case replaces(later), later.Type() == Object && replaces(earlier), earlier.Kind == Null:
+			return later
+		case later.Kind == Null, replaces(earlier):
+			// Whether null overrides a value is not documented.
+			return c.either("union", nil, earlier, later)
+		case later.Type() == Unknown:
+			return c.Unknown("union", Unknown, earlier, later)
+		}
+		return mergeObjects(c, pair, true)
+	})
+}

@@ -1,0 +1,89 @@
+package template_test
+
+import (
+	"encoding/json"
+	"os"
+	"path/filepath"
+	"reflect"
+	"strings"
+	"testing"
+
+	"github.com/patchfence/patchfence/internal/corpus"
+	"github.com/patchfence/patchfence/internal/jsontree"
+	"github.com/patchfence/patchfence/internal/template"
+)
+
+func TestDocumentedFunctionExamples(t *testing.T) {
+	var cases []struct {
+		Function string
+		Template json.RawMessage
+		Outputs  map[string]any
+	}
+	if err := json.Unmarshal(corpus.Read(t, "arm-functions", "cases.json"), &cases); err != nil || len(cases) != 81 {
+		t.Fatalf("read %d cases, want 81: %v", len(cases), err)
+	}
+	for _, c := range cases {
+		t.Run(c.Function, func(t *testing.T) {
+			outputs := expand(t, string(c.Template), template.Options{}).Root().Get("outputs")
+			for name, want := range c.Outputs {
+				var got any
+				if err := json.Unmarshal(outputs.Get(name).Get("value").JSON(), &got); err != nil || !reflect.DeepEqual(got, want) {
+					t.Errorf("%s = %v, want %v (%v)", name, got, want, err)
+				}
+			}
+		})
+	}
+}
+
+func TestPublishedHashes(t *testing.T) {
+	var vectors []struct {
+		Function, Result string
+		Args             []string
+	}
+	if err := json.Unmarshal(corpus.Read(t, "arm-functions", "hash-vectors.json"), &vectors); err != nil || len(vectors) != 12 {
+		t.Fatalf("read %d vectors, want 12: %v", len(vectors), err)
+	}
+	for _, v := range vectors {
+		call := "[" + v.Function + "('" + strings.Join(v.Args, "', '") + "')]"
+		if got := expand(t, `{"variables": {"v": "`+call+`"}}`, template.Options{}).Root().Get("variables").Get("v"); got.Text != v.Result {
+			t.Errorf("%s = %s, want %s", call, got.Text, v.Result)
+		}
+	}
+}
+
+func TestRealTemplates(t *testing.T) {
+	for _, path := range corpus.Templates(t) {
+		name := filepath.Base(filepath.Dir(path)) + "/" + filepath.Base(path)
+		doc := parseFile(t, path)
+		if !template.IsTemplate(doc.Root) {
+			t.Errorf("%s is not taken for a template", name)
+		}
+		settings := []template.Options{{}, {DistrustDefaults: true}, {SubscriptionID: "s", ResourceGroup: "g", Location: "westeurope"}}
+		if data, err := os.ReadFile(strings.TrimSuffix(path, ".json") + ".parameters.json"); err == nil {
+			parameters, err := template.ParseParameters(name, data)
+			if err != nil {
+				t.Fatal(err)
+			}
+			settings = append(settings, template.Options{Parameters: parameters})
+		}
+		for i, options := range settings {
+			e, err := template.Expand(t.Context(), doc, options, nil)
+			if err != nil {
+				t.Errorf("%s: %v", name, err)
+				continue
+			}
+			for _, f := range e.Faults {
+				t.Logf("F %d %d %s %s:%d %s", i, f.Severity, f.Rule, name, doc.Locate(f.Nodes[0])[f.Nodes[0]].Line, f.Message)
+			}
+		}
+	}
+}
+
+func parseFile(t testing.TB, path string) *jsontree.Document {
+	t.Helper()
+	data, err := os.ReadFile(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return parse(t, string(data))
+}

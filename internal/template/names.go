@@ -1,0 +1,143 @@
+package template
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/patchfence/patchfence/internal/armexpr"
+	"github.com/patchfence/patchfence/internal/jsontree"
+)
+
+// names has the ways in which an instance is referred to and refers to others,
+// in one letter case. A key is a full type, "|" and a full name.
+type names struct {
+	typ    string
+	keys   []string // one for each spelling of the name
+	plain  []string // its full name and its last segment, and more keys for dependsOn
+	groups []string // its symbol and its loop, which stand for all rounds
+	target string   // the subscription and resource group
+
+	// ancestors has the keys of its parent, then of its grandparent and so on.
+	ancestors    [][]string
+	dependencies []dependency
+}
+
+// dependency is an entry of dependsOn.
+type dependency struct {
+	source *armexpr.Value
+	// spellings has the keys or names that it can be.
+	spellings []string
+}
+
+// index gives an instance its identity and its names.
+func (x *expander) index(f frame, inst *instance, r round, body *armexpr.Value) {
+	n := &inst.names
+	n.typ = jsontree.Fold(inst.Type)
+	spellings := x.spellings(inst.Name)
+	scope, group, subscription := body.Written("scope"), body.Written("resourceGroup"), body.Written("subscriptionId")
+	x.Read(scope, group, subscription)
+	identity := f.id + "|" + n.typ + "|" + strings.Join(spellings, "|")
+	if inst.source.Written("name") == nil {
+		identity += "|" + r.label
+	}
+	inst.ID = armexpr.Sum(identity, scope, group, subscription).String()
+	n.target = x.spellings(f.scope.target.SubscriptionID)[0] + "|" + x.spellings(f.scope.target.ResourceGroup)[0]
+
+	for _, name := range spellings {
+		x.Charge((128 + len(name) + len(n.typ)) * (1 + strings.Count(n.typ, "/")))
+		name = strings.Trim(name, "/")
+		n.keys, n.plain = append(n.keys, n.typ+"|"+name), append(n.plain, name)
+		if last := lastSegment(name); last != name {
+			n.plain = append(n.plain, last)
+		}
+		n.addAncestors(name)
+		if before, extension, found := strings.Cut(n.typ, "/providers/"); found {
+			// The name has the extension's namespace where the type has "providers".
+			if segments, at := strings.Split(name, "/"), strings.Count(before, "/"); at+1 < len(segments) && !isUnknown(segments[at]) {
+				inst.ExtensionType = segments[at] + "/" + extension
+				n.plain = append(n.plain, inst.ExtensionType+"|"+strings.Join(segments[at+1:], "/"))
+			}
+		}
+	}
+	if r.label != r.symbol {
+		n.plain = append(n.plain, jsontree.Fold(r.label))
+	}
+	for _, name := range []string{r.symbol, r.loop} {
+		if name = jsontree.Fold(name); name != "" && !slices.Contains(n.groups, name) {
+			n.groups = append(n.groups, name)
+		}
+	}
+	if scope != nil && !jsontree.EqualFold(inst.Type, deploymentType) {
+		var keys []string
+		for _, id := range x.spellings(scope) {
+			keys = append(keys, keyOf(id))
+		}
+		n.ancestors = append(n.ancestors, keys)
+	}
+	x.addDependencies(n, body.Written("dependsOn"))
+}
+
+func (x *expander) spellings(v *armexpr.Value) []string {
+	x.Charge(2 * v.Size())
+	return v.Spellings()
+}
+
+func (n *names) addAncestors(name string) {
+	typ := n.typ
+	for level := 0; strings.Count(typ, "/") > 1 && strings.Contains(name, "/"); level++ {
+		typ, name = typ[:strings.LastIndexByte(typ, '/')], name[:strings.LastIndexByte(name, '/')]
+		if level == len(n.ancestors) {
+			n.ancestors = append(n.ancestors, nil)
+		}
+		n.ancestors[level] = append(n.ancestors[level], typ+"|"+name)
+	}
+}
+
+func (x *expander) addDependencies(n *names, v *armexpr.Value) {
+	switch {
+	case v == nil || v.Kind == armexpr.Null:
+	case v.Kind == armexpr.Array:
+		for _, item := range v.Items {
+			x.addDependencies(n, item.Value)
+		}
+	case v.Kind == armexpr.String:
+		for entry := range strings.SplitSeq(jsontree.Fold(v.Text), ",") {
+			if x.Charge(256 + len(entry)); strings.TrimSpace(entry) != "" {
+				n.dependencies = append(n.dependencies, dependency{v, []string{keyOf(entry)}})
+			}
+		}
+	case v.Open():
+		d := dependency{v, x.spellings(v)}
+		for i, spelling := range d.spellings {
+			x.Charge(256)
+			d.spellings[i] = keyOf(spelling)
+		}
+		n.dependencies = append(n.dependencies, d)
+	}
+}
+
+// keyOf turns a resource id, whole or from its namespace on, into a key. It leaves a name as it is.
+func keyOf(id string) string {
+	const providers = "/providers/"
+	id = strings.TrimSpace(id)
+	if at := strings.LastIndex(id, providers); at >= 0 {
+		id = id[at+len(providers):]
+	}
+	id = strings.Trim(id, "/")
+	if slashes := strings.Count(id, "/"); slashes < 2 || slashes%2 == 1 {
+		return id
+	}
+	segments := strings.Split(id, "/")
+	if !strings.Contains(segments[0], ".") {
+		return id
+	}
+	typ, name := segments[:1:1], []string(nil)
+	for pair := range slices.Chunk(segments[1:], 2) {
+		typ, name = append(typ, pair[0]), append(name, pair[1])
+	}
+	return strings.Join(typ, "/") + "|" + strings.Join(name, "/")
+}
+
+func lastSegment(name string) string { return name[strings.LastIndexAny(name, "/|")+1:] }
+
+func isUnknown(spelling string) bool { return strings.Contains(spelling, armexpr.UnknownPiece) }

@@ -1,0 +1,162 @@
+package template
+
+import (
+	"slices"
+
+	"github.com/patchfence/patchfence/internal/armexpr"
+)
+
+// scope has the values of a template's parameters and variables. They are
+// worked out on first use; after settle it is immutable.
+type scope struct {
+	*header
+	target                          *armexpr.Target
+	values, defaults, variableCells []cell
+	pending                         *binder // nil once settled
+}
+
+type cell struct {
+	value *armexpr.Value
+	busy  bool
+}
+
+// binder works out the values of a scope.
+type binder struct {
+	*expander
+	scope     *scope
+	site      *site
+	condition *armexpr.Value // of the deployment
+	// bind gives the value of parameter i.
+	bind func(b *binder, i int) *armexpr.Value
+}
+
+func newScope(h *header, target *armexpr.Target, b binder) *scope {
+	b.Charge(32 * (len(h.parameters.all) + len(h.variables.all)))
+	b.scope = &scope{
+		header: h, target: target, pending: &b,
+		values: make([]cell, len(h.parameters.all)), defaults: make([]cell, len(h.parameters.all)),
+		variableCells: make([]cell, len(h.variables.all)),
+	}
+	return b.scope
+}
+
+func (s *scope) env(r *armexpr.Run) *armexpr.Env {
+	return &armexpr.Env{Run: r, Scope: s, Target: s.target}
+}
+
+func (c *cell) get(r *armexpr.Run, name string, compute func() *armexpr.Value) *armexpr.Value {
+	if c.value != nil {
+		return c.value
+	}
+	if c.busy {
+		return r.Unknown("cycle", armexpr.Unknown, armexpr.NewString(name))
+	}
+	r.Enter()
+	defer r.Leave()
+	c.busy = true
+	c.value = compute()
+	return c.value
+}
+
+// Parameter implements armexpr.Scope.
+func (s *scope) Parameter(r *armexpr.Run, name string) *armexpr.Value {
+	i, ok := s.parameters.find(name)
+	if !ok {
+		return undeclared(r, "parameters", name, s.parameters.open)
+	}
+	return s.values[i].get(r, name, func() *armexpr.Value {
+		return s.pending.markSecure(s.parameters.all[i].typ, s.pending.bind(s.pending, i), 0)
+	})
+}
+
+// Variable implements armexpr.Scope.
+func (s *scope) Variable(r *armexpr.Run, name string) *armexpr.Value {
+	i, ok := s.variables.find(name)
+	if !ok {
+		return undeclared(r, "variables", name, s.variables.open)
+	}
+	return s.variableCells[i].get(r, name, func() *armexpr.Value {
+		b, v := s.pending, s.variables.all[i]
+		env := b.reporting(s.env(r), b.site.in("variable "+s.variables.names[i], v.source), b.condition)
+		if v.isLoop {
+			return env.Loop(v.source, name, false)
+		}
+		return env.Expand(v.source)
+	})
+}
+
+func undeclared(r *armexpr.Run, function, name string, open bool) *armexpr.Value {
+	if !open {
+		return nil
+	}
+	return r.Unknown(function, armexpr.Unknown, armexpr.NewString(name))
+}
+
+// Function implements armexpr.Scope.
+func (s *scope) Function(name string) *armexpr.Function {
+	f, _ := s.functions.get(name)
+	return f
+}
+
+func (b *binder) parameterSite(i int) *site {
+	parameters := &b.scope.parameters
+	return b.site.in("parameter "+parameters.names[i], parameters.all[i].source)
+}
+
+// byDefault returns the evaluated and checked default of parameter i, or nil.
+func (b *binder) byDefault(i int, used bool) *armexpr.Value {
+	p, name := b.scope.parameters.all[i], b.scope.parameters.names[i]
+	if p.byDefault == nil {
+		return nil
+	}
+	return b.scope.defaults[i].get(b.Run, name, func() *armexpr.Value {
+		s, condition := b.parameterSite(i), b.condition
+		if !used {
+			condition = armexpr.NewBool(false)
+		}
+		v := b.reporting(b.scope.env(b.Run), s, condition).Expand(p.byDefault)
+		check := typeCheck{b.expander, s, "the default of parameter " + quote(name), func(v *armexpr.Value) int {
+			switch {
+			case v.Kind == armexpr.Null && v.At == p.byDefault.At:
+				return untidy // Azure takes it as no default
+			case condition.IsTrue() || !p.byDefault.IsExpression():
+				return refused
+			}
+			return 0
+		}}
+		check.check(p.typ, v, nil, "")
+		return b.markSecure(p.typ, v, 0)
+	})
+}
+
+// settle works out every value, as Azure does whether it is used or not, and
+// returns the template with them.
+func (s *scope) settle(source *armexpr.Value) (*armexpr.Value, []Declaration) {
+	b := s.pending
+	declarations := make([]Declaration, len(s.parameters.all))
+	items := make([]armexpr.Item, len(s.parameters.all))
+	for i, p := range s.parameters.all {
+		name := s.parameters.names[i]
+		s.Parameter(b.Run, name)
+		byDefault := b.byDefault(i, false)
+		declarations[i] = Declaration{Name: name, Source: p.source, Secure: p.typ.resolved().secure, Value: byDefault}
+		if items[i] = (armexpr.Item{Name: name, Value: p.source}); byDefault != p.byDefault && p.source.Kind == armexpr.Object {
+			items[i].Value = b.Admit(p.source.With("defaultValue", byDefault))
+		}
+	}
+	source = b.replaceSection(source, "parameters", items)
+	items = make([]armexpr.Item, len(s.variables.all))
+	for i, name := range s.variables.names {
+		items[i] = armexpr.Item{Name: name, Value: s.Variable(b.Run, name)}
+	}
+	s.pending = nil
+	return b.replaceSection(source, "variables", items), declarations
+}
+
+func (x *expander) replaceSection(source *armexpr.Value, name string, items []armexpr.Item) *armexpr.Value {
+	section := source.Written(name)
+	if !section.Is(armexpr.Object) || slices.Equal(section.Items, items) {
+		return source
+	}
+	return x.Admit(source.With(name, x.Admit(section.WithItems(items))))
+}
