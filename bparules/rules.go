@@ -1,0 +1,69 @@
+package bparules
+
+import (
+	"embed"
+	"fmt"
+	"io/fs"
+	"os"
+	"sync"
+
+	"github.com/patchfence/patchfence/internal/bpa"
+)
+
+// A RuleSet is compiled rules. It never changes, and may be shared.
+type RuleSet bpa.RuleSet
+
+// A Rule describes one rule of a [RuleSet]: its ID, Name, Aliases,
+// ShortDescription, FullDescription, Recommendation, HelpURI and Severity.
+type Rule = bpa.Rule
+
+// Rules describes the rules, in the order of their files.
+func (s *RuleSet) Rules() []Rule { return (*bpa.RuleSet)(s).Rules() }
+
+// Load reads a rule file.
+func Load(path string) (*RuleSet, error) {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, fmt.Errorf("reading rules: %w", err)
+	}
+	return Parse(path, data)
+}
+
+// Parse reads the text of a rule file. An error starts with name, a line and a column.
+func Parse(name string, data []byte) (*RuleSet, error) {
+	set, err := bpa.ParseRules(name, data)
+	return (*RuleSet)(set), err
+}
+
+//go:embed pack/*.json
+var pack embed.FS
+
+// Builtin returns the embedded pack of security rules.
+func Builtin() *RuleSet { return builtin() }
+
+var builtin = sync.OnceValue(func() *RuleSet {
+	set, err := loadPack()
+	if err != nil {
+		// The pack is part of the program, and every test run loads it.
+		panic("bparules: the embedded pack is broken: " + err.Error())
+	}
+	return (*RuleSet)(set)
+})
+
+func loadPack() (*bpa.RuleSet, error) {
+	names, err := fs.Glob(pack, "pack/*.json")
+	if err != nil {
+		return nil, err
+	}
+	sets := make([]*bpa.RuleSet, len(names))
+	for i, name := range names {
+		data, err := pack.ReadFile(name)
+		if err != nil {
+			return nil, err
+		}
+		if sets[i], err = bpa.ParseRules("builtin "+name, data); err != nil {
+			return nil, err
+		}
+	}
+	return bpa.Join(sets...)
+}
