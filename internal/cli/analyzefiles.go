@@ -1,0 +1,122 @@
+package cli
+
+import (
+	"bytes"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/patchfence/patchfence/internal/jsontree"
+	"github.com/patchfence/patchfence/internal/template"
+)
+
+// A candidate is a file that may be a template.
+type candidate struct {
+	path string
+	// named is false for a file that was found in a folder.
+	named bool
+	// err is why a folder could not be listed.
+	err error
+}
+
+// findCandidates lists each file once, in the order of paths.
+func findCandidates(paths []string) []candidate {
+	var found []candidate
+	positions := map[string]int{}
+	add := func(c candidate) {
+		if i, seen := positions[filepath.Clean(c.path)]; seen {
+			found[i].named = found[i].named || c.named
+			return
+		}
+		positions[filepath.Clean(c.path)] = len(found)
+		found = append(found, c)
+	}
+	for _, root := range paths {
+		if info, err := os.Stat(root); root == "-" || err != nil || !info.IsDir() {
+			add(candidate{path: root, named: true})
+			continue
+		}
+		// The separator makes the walk follow a root that is a link. Errors are
+		// kept with their files, so the walk itself has none.
+		start := root + string(filepath.Separator)
+		_ = filepath.WalkDir(start, func(path string, entry fs.DirEntry, err error) error {
+			switch {
+			case err != nil:
+				add(candidate{path: path, err: err})
+			case entry.IsDir() && path != start && (entry.Name() == ".git" || entry.Name() == "node_modules"):
+				return filepath.SkipDir
+			case isJSONFile(path):
+				add(candidate{path: path})
+			}
+			return nil
+		})
+	}
+	return found
+}
+
+// isJSONFile keeps a broken link, so that it is reported, and drops a pipe,
+// which would never end.
+func isJSONFile(path string) bool {
+	if ext := strings.ToLower(filepath.Ext(path)); ext != ".json" && ext != ".jsonc" {
+		return false
+	}
+	info, err := os.Stat(path)
+	return err != nil || info.Mode().IsRegular()
+}
+
+// read returns neither a document nor an error for a file that is to be passed over.
+func (c candidate) read(cmd *cobra.Command) (*jsontree.Document, []byte, error) {
+	if c.err != nil {
+		return nil, nil, c.err
+	}
+	name, source, err := readInput(cmd, c.path)
+	if err != nil {
+		return nil, nil, err
+	}
+	doc, err := jsontree.ParseFile(name, source, 0)
+	switch {
+	case err != nil && (c.named || !namesOtherSchema(source)):
+		return nil, nil, err
+	case err != nil:
+		return nil, nil, nil
+	case template.IsTemplate(doc.Root), c.named && doc.Root.GetFold("resources") != nil:
+		return doc, source, nil
+	case c.named && !isParametersFile(doc.Root):
+		return nil, nil, fmt.Errorf("%s is not an ARM template: its $schema names no deployment template, and it has no resources", name)
+	}
+	return nil, nil, nil
+}
+
+// isParametersFile lets "analyze *.json" pass over what the shell picks up
+// beside the templates.
+func isParametersFile(root *jsontree.Node) bool {
+	schema := root.GetFold("$schema")
+	return schema.Is(jsontree.String) && strings.Contains(strings.ToLower(schema.Text), "deploymentparameters.json")
+}
+
+var schemaMember = regexp.MustCompile(`"\$schema"\s*:\s*"[^"]*"`)
+
+// namesOtherSchema reports whether a broken file is plainly no template. Any
+// other broken file may be one, and must not pass unnoticed.
+func namesOtherSchema(source []byte) bool {
+	return schemaMember.Match(source) && !bytes.Contains(bytes.ToLower(source), []byte("deploymenttemplate"))
+}
+
+// parametersFile returns the path of X.parameters.json beside X.json, or "".
+func (c candidate) parametersFile() string {
+	if c.path == "-" {
+		return ""
+	}
+	for _, ext := range []string{".parameters.json", ".parameters.jsonc"} {
+		path := strings.TrimSuffix(c.path, filepath.Ext(c.path)) + ext
+		if _, err := os.Lstat(path); err == nil {
+			return path
+		}
+	}
+	return ""
+}

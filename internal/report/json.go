@@ -1,0 +1,39 @@
+package report
+
+import (
+	"encoding/json"
+	"io"
+
+	"github.com/patchfence/patchfence/internal/bpa"
+)
+
+// A File is the result of analysing one template.
+type File struct {
+	Path string `json:"file"`
+	// Parameters is the parameters file that was used, if any.
+	Parameters string `json:"parameters,omitempty"`
+	// Error says why the file could not be analysed.
+	Error    string        `json:"error,omitempty"`
+	Findings []bpa.Finding `json:"findings"`
+}
+
+// JSON prints {"files": [...]}. Lists are never null.
+func JSON(w io.Writer, files []File) error {
+	listed := make([]File, len(files))
+	for i, file := range files {
+		if file.Findings == nil {
+			file.Findings = []bpa.Finding{}
+		}
+		listed[i] = file
+	}
+	return encode(w, struct {
+		Files []File `json:"files"`
+	}{listed})
+}
+
+func encode(w io.Writer, document any) error {
+	encoder := json.NewEncoder(w)
+	encoder.SetEscapeHTML(false)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(document)
+}
