@@ -136,6 +136,15 @@ func fromJSON(c call, text string) *Value {
 	return c.computed(doc.Root)
 }
 
+// FromJSON is json() on a string, with the result where the string stands. It is nil if that fails.
+func (e *Env) FromJSON(text *Value) *Value {
+	v, p := e.attempt(func() *Value { return e.apply(builtins["json"], []*Value{text}) })
+	if p != nil {
+		return nil
+	}
+	return e.place(v, text)
+}
+
 // computed is Quote for JSON that is no part of the document.
 func (r *Run) computed(n *jsontree.Node) *Value {
 	if !n.IsContainer() {

@@ -18,7 +18,7 @@ func lambdaFunctions() []builtin {
 		higher("reduce", 3, 3, 2, Array, Unknown, reduce),
 		higher("sort", 2, 2, 1, Array, Array, sortElements),
 		higher("toObject", 2, 3, 1, Array, Object, toObject),
-		higher("groupBy", 2, 2, 1, Array, Object, groupBy),
+		higher("groupBy", 2, 3, 1, Array, Object, groupBy),
 		higher("mapValues", 2, 2, 1, Object, Object, mapValues),
 		{name: "lambda", least: 1, args: []kinds{anything}, variadic: true, returns: Unknown, lazy: func(e *Env, x *Expr) *Value {
 			return call{e, x.fn, []*Value{NewString(x.String())}}.failf("stands where no function takes one")
@@ -156,6 +156,9 @@ func groupBy(c lambdaCall) *Value {
 			if at < 0 {
 				at, groups = len(groups), append(groups, nil)
 				m.add(Item{Name: keys[i].Text})
+			}
+			if len(c.bodies) > 1 {
+				item.Value = c.invoke(1, item.Value)
 			}
 			groups[at] = append(groups[at], item)
 		}

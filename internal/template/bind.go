@@ -17,7 +17,7 @@ func bindRoot(options Options) func(*binder, int) *armexpr.Value {
 			switch {
 			case given && supplied == nil:
 				return b.Spread(b.free(i, nil), armexpr.Secret)
-			case given && (supplied.Kind != armexpr.Null || p.byDefault == nil):
+			case given && (supplied.Kind != armexpr.Null || p.byDefault == nil && p.typ.resolved().nullable):
 				v := b.Adopt(supplied, p.source, armexpr.Supplied)
 				check := typeCheck{b.expander, b.parameterSite(i), "the supplied value of parameter " + quote(name), always(refused)}
 				check.check(p.typ, v, nil, "")

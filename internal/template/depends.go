@@ -107,7 +107,7 @@ func (x *expander) checkDependencies(h *header, d *declared) {
 			return edges[node]
 		}
 		return nodes[node-len(edges)].members
-	}, func(_ int, cycle []int) { x.dependencyCycle(d.instances, cycle) })
+	}, func(cycle []int) { x.dependencyCycle(d.instances, cycle) })
 }
 
 // linkDependent notes the resources that a child depends on and that could be its parent.
@@ -181,6 +181,8 @@ func (x *expander) checkDangling(h *header, inst *instance, d dependency, l *loo
 		switch {
 		case l.known[typ+"|"+last], isUnknown(typ), spelling == "":
 			return
+		case d.source.Has(armexpr.Assumed) && (strings.HasSuffix(d.source.Text, "/") || strings.Contains(d.source.Text, "//")):
+			return // a parameter that is still empty has left out a name
 		case isKey && !l.types[typ]:
 		case isUnknown(last) || d.source.Kind == armexpr.Choice:
 			return

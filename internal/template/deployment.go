@@ -1,6 +1,7 @@
 package template
 
 import (
+	"cmp"
 	"strings"
 
 	"github.com/patchfence/patchfence/internal/armexpr"
@@ -72,6 +73,9 @@ func (x *expander) deployment(f frame, env *armexpr.Env, inst *instance, body *a
 		if template = member(properties, "template"); scopeOf(h, properties.Get("expressionEvaluationOptions")) != scope && written.Kind == armexpr.Object {
 			scope = unknownScope
 		}
+	}
+	if template.Is(armexpr.String) { // Azure also takes a template as JSON text
+		template = cmp.Or(env.FromJSON(template), template)
 	}
 	body = body.With("properties", properties)
 	x.checkDeployment(f, body, properties)

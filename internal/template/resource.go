@@ -355,8 +355,8 @@ func (x *expander) checkName(f frame, inst *instance, typ, name *armexpr.Value) 
 		return
 	}
 	severity := refused
-	if inst.Name.Has(armexpr.Defaulted) {
-		severity = untidy
+	if inst.Name.Has(armexpr.Assumed) {
+		severity = untidy // the template may be right, and the value a placeholder
 	}
 	if segments := strings.FieldsFunc(inst.Name.Text, func(c rune) bool { return c == '/' }); len(segments) != levels {
 		x.flag(f.site, ruleName, severity, name, fmt.Sprintf("the full name has %d segments, but the type needs %d", len(segments), levels),

@@ -119,6 +119,8 @@ func (b *binder) byDefault(i int, used bool) *armexpr.Value {
 			switch {
 			case v.Kind == armexpr.Null && v.At == p.byDefault.At:
 				return untidy // Azure takes it as no default
+			case !used:
+				return untidy // Azure checks only the value that it takes
 			case condition.IsTrue() || !p.byDefault.IsExpression():
 				return refused
 			}

@@ -139,9 +139,8 @@ func (x *expander) declaredTwice(s *site, at *armexpr.Value, what, name string) 
 	x.flagAt(s, ruleDuplicate, refused, at, fmt.Sprintf("%s %s is declared twice; names ignore letter case", what, quote(name)), "Remove or rename one.")
 }
 
-// findCycles calls found with one node of each cycle in a graph of nodes 0 to n-1,
-// and with the nodes of that cycle.
-func (x *expander) findCycles(n int, edges func(int) []int, found func(node int, cycle []int)) {
+// findCycles calls found with cycles of a graph of nodes 0 to n-1: at least one if there is any.
+func (x *expander) findCycles(n int, edges func(int) []int, found func(cycle []int)) {
 	const done = -1
 	state := make([]int, n) // 0 if not reached, else 1 more than the place in path
 	var path []int
@@ -157,7 +156,7 @@ func (x *expander) findCycles(n int, edges func(int) []int, found func(node int,
 			default:
 				cycle := path[state[next]-1:]
 				x.Charge(8 * len(cycle))
-				found(next, cycle)
+				found(cycle)
 			}
 		}
 		state[node], path = done, path[:len(path)-1]

@@ -63,7 +63,7 @@ func (c *typeCheck) check(t *typeDef, v *armexpr.Value, at *valuePath, tag strin
 	f := t.resolved()
 	switch kind := v.Type(); {
 	case kind == armexpr.Null:
-		if !f.nullable {
+		if !f.nullable && f.kind != armexpr.Unknown {
 			c.fail(v, at, "is null, but its type is not nullable")
 		}
 		return

@@ -3,6 +3,7 @@ package template
 import (
 	"fmt"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/patchfence/patchfence/internal/armexpr"
@@ -79,6 +80,7 @@ const maxReferences = 64
 type typeReader struct {
 	*expander
 	header *header
+	depth  int // of the type being read, inside others
 	read   map[*armexpr.Value]*typeDef
 }
 
@@ -103,7 +105,12 @@ func (r *typeReader) readType(s *site, source *armexpr.Value) *typeDef {
 	r.read[source] = t
 	r.onlyKnown(s, source, "a declaration", typeMembers)
 
-	if member(source, "type") == nil && member(source, "$ref") == nil {
+	// Bicep writes its type "any" as a declaration without a type or any constraint.
+	isAny := r.header.symbolic && (source.Written("nullable") != nil || source.Written("metadata") != nil || r.depth > 0) &&
+		!slices.ContainsFunc(source.Items, func(item armexpr.Item) bool {
+			return !oneOf(item.Name, "nullable", "metadata", "defaultValue", "name", "value", "copy", "condition")
+		})
+	if member(source, "type") == nil && member(source, "$ref") == nil && !isAny {
 		r.missing(s, source, "the declaration", "type")
 	}
 	if name := r.optional(s, source, "type", armexpr.String); name != nil {
@@ -118,9 +125,9 @@ func (r *typeReader) readType(s *site, source *armexpr.Value) *typeDef {
 		r.readReference(s, t, ref)
 	}
 	r.readBounds(s, t, source)
-	if len(source.Items) > 1 {
-		r.readAggregate(s, t, source)
-	}
+	r.depth++
+	r.readAggregate(s, t, source)
+	r.depth--
 	return t
 }
 

@@ -28,7 +28,7 @@ type inspection struct {
 	header   *header
 	position position
 	function *armexpr.Function
-	// reads gets the parameters that a default uses, or the variables that a variable does.
+	// reads gets the parameters and, numbered after them, the variables that a default or a variable uses.
 	reads []int
 }
 
@@ -39,41 +39,38 @@ func (x *expander) inspect(s *site, h *header, at position, v *armexpr.Value) {
 
 // checkReferences inspects every default, variable and function, used or not.
 func (x *expander) checkReferences(s *site, h *header) {
-	reads := make([][]int, len(h.parameters.all))
+	// The parameters and then the variables are the nodes of one graph.
+	type node struct {
+		what, name string
+		source     *armexpr.Value
+		reads      []int
+	}
+	nodes := make([]node, 0, len(h.parameters.all)+len(h.variables.all))
+	add := func(what, name string, at position, source, code *armexpr.Value, isLoop bool) {
+		c := inspection{expander: x, site: s.in(what+" "+name, source), header: h, position: at}
+		if x.Inspect(code, c.check); isLoop {
+			armexpr.InspectLoop(code, c.check, "count", "input")
+		}
+		nodes = append(nodes, node{what, name, source, c.reads})
+	}
 	for i, p := range h.parameters.all {
-		if p.byDefault != nil {
-			c := inspection{expander: x, site: s.in("parameter "+h.parameters.names[i], p.source), header: h, position: inDefault}
-			x.Inspect(p.byDefault, c.check)
-			reads[i] = c.reads
-		}
+		add("parameter", h.parameters.names[i], inDefault, p.source, p.byDefault, false)
 	}
-	x.checkCycles(s, "parameter", h.parameters.names, reads, func(i int) *armexpr.Value { return h.parameters.all[i].source })
-
-	reads = make([][]int, len(h.variables.all))
 	for i, v := range h.variables.all {
-		c := inspection{expander: x, site: s.in("variable "+h.variables.names[i], v.source), header: h, position: inVariable}
-		if x.Inspect(v.source, c.check); v.isLoop {
-			armexpr.InspectLoop(v.source, c.check, "count", "input")
-		}
-		reads[i] = c.reads
+		add("variable", h.variables.names[i], inVariable, v.source, v.source, v.isLoop)
 	}
-	x.checkCycles(s, "variable", h.variables.names, reads, func(i int) *armexpr.Value { return h.variables.all[i].source })
-
+	x.findCycles(len(nodes), func(i int) []int { return nodes[i].reads }, func(cycle []int) {
+		first := slices.MinFunc(cycle, func(a, b int) int { return strings.Compare(nodes[a].name, nodes[b].name) })
+		message := fmt.Sprintf("%s %s depends on itself", nodes[first].what, quote(nodes[first].name))
+		if len(cycle) > 1 {
+			message += " through " + quote(nodes[cycle[(slices.Index(cycle, first)+1)%len(cycle)]].name)
+		}
+		x.flagAt(s, ruleCycle, refused, nodes[first].source, message, "Break the cycle.")
+	})
 	for i, f := range h.functions.all {
 		c := inspection{expander: x, site: s.in("function "+h.functions.names[i], f.Body), header: h, position: inFunction, function: f}
 		x.Inspect(f.Body, c.check)
 	}
-}
-
-func (x *expander) checkCycles(s *site, what string, names []string, reads [][]int, source func(int) *armexpr.Value) {
-	x.findCycles(len(names), func(i int) []int { return reads[i] }, func(_ int, cycle []int) {
-		first := slices.MinFunc(cycle, func(a, b int) int { return strings.Compare(names[a], names[b]) })
-		message := fmt.Sprintf("%s %s depends on itself", what, quote(names[first]))
-		if len(cycle) > 1 {
-			message += " through " + quote(names[cycle[(slices.Index(cycle, first)+1)%len(cycle)]])
-		}
-		x.flagAt(s, ruleCycle, refused, source(first), message, "Break the cycle.")
-	})
 }
 
 func (c *inspection) refuse(use armexpr.Use, rule, message, fix string) {
@@ -134,7 +131,7 @@ func (c *inspection) checkParameter(use armexpr.Use) {
 		}
 	case !found && !parameters.open:
 		c.undefined(use, "parameter", parameters.names)
-	case found && c.position == inDefault:
+	case found && (c.position == inDefault || c.position == inVariable):
 		c.reads = append(c.reads, i)
 	}
 }
@@ -142,16 +139,18 @@ func (c *inspection) checkParameter(use armexpr.Use) {
 func (c *inspection) checkVariable(use armexpr.Use) {
 	variables := &c.header.variables
 	i, found := variables.find(use.Name)
+	if c.position == inDefault {
+		// Azure's documentation bars it, but Bicep compiles a default that loads a file to just this.
+		c.flag(c.site, ruleFunctionUse, untidy, use.Source, "a parameter's default is not meant to use variables()", "Use another parameter, or write the value out.")
+	}
 	switch {
-	case c.position == inDefault:
-		c.refuse(use, ruleFunctionUse, "a parameter's default cannot use variables()", "Use another parameter, or write the value out.")
 	case c.position == inFunction && !c.header.symbolic:
 		c.refuse(use, ruleFunctionUse, "a function cannot use variables()", "Pass the value as an argument.")
 	case use.Name == "":
 	case !found && !variables.open:
 		c.undefined(use, "variable", variables.names)
-	case found && c.position == inVariable:
-		c.reads = append(c.reads, i)
+	case found && (c.position == inDefault || c.position == inVariable):
+		c.reads = append(c.reads, len(c.header.parameters.all)+i)
 	}
 }
 
