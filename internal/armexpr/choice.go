@@ -39,7 +39,7 @@ func newChoice(s *Selector, options []Item) *Value {
 		}
 	}
 	if same {
-		return first.Marked(marks &^ first.inner)
+		return first.Marked(marks &^ (first.inner & Secret))
 	}
 	v := &Value{Kind: Choice, Text: shorten("choice(parameters('" + s.Name + "'))"), Items: options, From: first.origin(), more: more}
 	v.measure()

@@ -137,6 +137,10 @@ func junction(c call) *Value {
 // And joins two conditions. One that is no boolean counts as unknown.
 func (e *Env) And(a, b *Value) *Value {
 	switch {
+	case a.IsFalse() && !a.Has(Assumed):
+		return a
+	case b.IsFalse() && !b.Has(Assumed):
+		return b
 	case a.IsTrue() && !a.Has(Assumed) && (b.Kind == Bool || b.Open()):
 		return b
 	case b.IsTrue() && !b.Has(Assumed) && (a.Kind == Bool || a.Open()):

@@ -1,6 +1,10 @@
 package armexpr
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/patchfence/patchfence/internal/jsontree"
+)
 
 // overElements applies f to the elements of the one argument, as if each were an argument.
 func overElements(c call, f func([]*Value) *Value) *Value {
@@ -73,13 +77,21 @@ func intersection(c call) *Value {
 		}
 		c.Read(result)
 		c.Charge(valueCost * (len(other.Items) + len(result.Items)))
-		present := map[Digest]bool{}
+		names := map[Digest]string{}
 		for _, item := range other.Items {
-			present[Sum(item.Name, item.Value)] = true
+			names[Sum(jsontree.Fold(item.Name), item.Value)] = item.Name
 		}
-		result = result.WithItems(slices.DeleteFunc(slices.Clone(result.Items), func(item Item) bool {
-			return !present[Sum(item.Name, item.Value)]
-		}))
+		var common []Item
+		for _, item := range result.Items {
+			name, found := names[Sum(jsontree.Fold(item.Name), item.Value)]
+			if found && name != item.Name {
+				return c.unknown() // whether letter case matters here is not documented
+			}
+			if found {
+				common = append(common, item)
+			}
+		}
+		result = result.WithItems(common)
 	}
 	return result
 }

@@ -21,6 +21,7 @@ const (
 	OfOther                        // a call of a function that is not Azure's, with Args arguments
 	OfTimed                        // a call of a function that has a Timing
 	OfResourceGroup                // a call of resourceGroup()
+	OfDeployment                   // the member Name of deployment().properties
 )
 
 // Use is something in an expression that can be judged without evaluating it.
@@ -80,6 +81,14 @@ func (r *Run) inspectString(source *Value, visit func(Use)) {
 	r.inspectExpr(x, source, nil, visit)
 }
 
+// key is the member name of an access, if it is written out.
+func (x *Expr) key() string {
+	if name := x.args[1].literal; name.Is(String) {
+		return name.Text
+	}
+	return ""
+}
+
 func (r *Run) inspectExpr(x *Expr, source *Value, bound []*Expr, visit func(Use)) {
 	if x.literal != nil {
 		return
@@ -96,6 +105,11 @@ func (r *Run) inspectExpr(x *Expr, source *Value, bound []*Expr, visit func(Use)
 	}
 	switch fn := x.fn; {
 	case x.isAccess():
+		if outer := x.args[0]; outer.isAccess() && outer.args[0].fn == builtins["deployment"] &&
+			jsontree.EqualFold(outer.key(), "properties") && x.key() != "" {
+			use.Name = x.key()
+			report(OfDeployment)
+		}
 	case fn == nil:
 		report(OfOther)
 	case !fn.takes(len(x.args)):

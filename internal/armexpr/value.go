@@ -281,7 +281,7 @@ func (v *Value) within(whole *Value) *Value {
 	return &part
 }
 
-// bracketed reports whether a string is an expression or an escaped literal.
-func bracketed(s string) bool { return len(s) >= 2 && s[0] == '[' && s[len(s)-1] == ']' }
+// bracketed reports whether a string is an expression or an escaped literal. [] is neither.
+func bracketed(s string) bool { return len(s) > 2 && s[0] == '[' && s[len(s)-1] == ']' }
 
 func isCopy(name string) bool { return len(name) == len("copy") && jsontree.EqualFold(name, "copy") }

@@ -181,8 +181,6 @@ func (x *expander) checkDangling(h *header, inst *instance, d dependency, l *loo
 		switch {
 		case l.known[typ+"|"+last], isUnknown(typ), spelling == "":
 			return
-		case d.source.Has(armexpr.Assumed) && (strings.HasSuffix(d.source.Text, "/") || strings.Contains(d.source.Text, "//")):
-			return // a parameter that is still empty has left out a name
 		case isKey && !l.types[typ]:
 		case isUnknown(last) || d.source.Kind == armexpr.Choice:
 			return

@@ -9,6 +9,7 @@ import (
 
 const (
 	deploymentType = "Microsoft.Resources/deployments"
+	stackType      = "Microsoft.Resources/deploymentStacks"
 	templateCost   = 4096
 )
 
@@ -49,6 +50,10 @@ func (x *expander) deployment(f frame, env *armexpr.Env, inst *instance, body *a
 	x.Charge(templateCost + 32*len(written.Items))
 	template := written.Written("template")
 	scope := scopeOf(h, f.env.Expand(written.Written("expressionEvaluationOptions")))
+	isStack := oneOf(inst.Type, stackType)
+	if isStack {
+		scope = outerScope // to its parent, a stack's template is data like any other
+	}
 	deferred := template.Is(armexpr.Object) && scope != outerScope
 	if template.Is(armexpr.Object) && !deferred && x.once(template) {
 		x.inspect(f.site, h, inOuter, template)
@@ -70,7 +75,7 @@ func (x *expander) deployment(f frame, env *armexpr.Env, inst *instance, body *a
 		properties = properties.With("template", template)
 	} else {
 		properties = env.Expand(written)
-		if template = member(properties, "template"); scopeOf(h, properties.Get("expressionEvaluationOptions")) != scope && written.Kind == armexpr.Object {
+		if template = member(properties, "template"); scopeOf(h, properties.Get("expressionEvaluationOptions")) != scope && written.Kind == armexpr.Object && !isStack {
 			scope = unknownScope
 		}
 	}
@@ -78,7 +83,9 @@ func (x *expander) deployment(f frame, env *armexpr.Env, inst *instance, body *a
 		template = cmp.Or(env.FromJSON(template), template)
 	}
 	body = body.With("properties", properties)
-	x.checkDeployment(f, body, properties)
+	if !isStack {
+		x.checkDeployment(f, body, properties)
+	}
 	if !x.visible(f, properties, template, scope) {
 		return body
 	}

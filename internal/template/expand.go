@@ -84,7 +84,8 @@ func Expand(ctx context.Context, doc *jsontree.Document, options Options, previo
 		x := &rootExpander{expander: expander{Run: r}, site: &site{at: doc.Root}, memo: &e.memo, old: old}
 		root := x.expandRoot(doc.Root)
 		x.checkDuplicates(doc)
-		e.Templates, e.Resources, e.Faults = append([]*Template{root}, x.templates...), x.link(root), x.faults
+		e.Resources = x.link(root)
+		e.Templates, e.Faults = append([]*Template{root}, x.templates...), x.faults
 		ids := map[string]int{}
 		for i, fault := range e.Faults {
 			e.Faults[i].ID = numbered(ids, fault.ID)

@@ -49,7 +49,7 @@ func (e *Expansion) Footprint() int { return e.footprint }
 
 // Template is the root template or one instance of a nested one.
 type Template struct {
-	// ID is stable under edits, and empty for the root.
+	// ID is unique in the expansion, stable under edits, and empty for the root.
 	ID string
 	// Name is that of the deployment, to show. It is empty for the root.
 	Name string

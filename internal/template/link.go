@@ -4,6 +4,7 @@ import "slices"
 
 // link makes the Resources of an expansion, and puts children under their parents.
 func (x *expander) link(root *Template) []*Resource {
+	renumbered := x.numberTemplates()
 	l := linker{expander: x, resources: make(map[*instance]*Resource, len(x.instances))}
 	slab := make([]Resource, 0, len(x.instances))
 	all := make([]*Resource, 0, len(x.instances))
@@ -16,6 +17,8 @@ func (x *expander) link(root *Template) []*Resource {
 		r := &slab[len(slab)-1]
 		if r.ID = numbered(ids, r.ID); r.Template == nil {
 			r.Template = root
+		} else if t := renumbered[r.Template]; t != nil {
+			r.Template = t
 		}
 		l.resources[inst], all = r, append(all, r)
 	}
@@ -30,6 +33,19 @@ func (x *expander) link(root *Template) []*Resource {
 		}
 	}
 	return all
+}
+
+// numberTemplates replaces the templates of deployments that share a name with copies whose IDs differ.
+func (x *expander) numberTemplates() map[*Template]*Template {
+	ids, renumbered := map[string]int{}, map[*Template]*Template{}
+	for i, t := range x.templates {
+		if id := numbered(ids, t.ID); id != t.ID {
+			unique := *t
+			unique.ID = id
+			x.templates[i], renumbered[t] = &unique, &unique
+		}
+	}
+	return renumbered
 }
 
 type linker struct {

@@ -74,7 +74,7 @@ func (x *expander) index(f frame, inst *instance, r round, body *armexpr.Value) 
 		}
 		n.ancestors = append(n.ancestors, keys)
 	}
-	x.addDependencies(n, body.Written("dependsOn"))
+	x.addDependencies(inst, body.Written("dependsOn"))
 }
 
 func (x *expander) spellings(v *armexpr.Value) []string {
@@ -93,12 +93,13 @@ func (n *names) addAncestors(name string) {
 	}
 }
 
-func (x *expander) addDependencies(n *names, v *armexpr.Value) {
+func (x *expander) addDependencies(inst *instance, v *armexpr.Value) {
+	n := &inst.names
 	switch {
 	case v == nil || v.Kind == armexpr.Null:
 	case v.Kind == armexpr.Array:
 		for _, item := range v.Items {
-			x.addDependencies(n, item.Value)
+			x.addDependencies(inst, item.Value)
 		}
 	case v.Kind == armexpr.String:
 		for entry := range strings.SplitSeq(jsontree.Fold(v.Text), ",") {
@@ -113,6 +114,8 @@ func (x *expander) addDependencies(n *names, v *armexpr.Value) {
 			d.spellings[i] = keyOf(spelling)
 		}
 		n.dependencies = append(n.dependencies, d)
+	case inst.Certain:
+		x.expect(inst.site, v, "an entry of dependsOn", armexpr.String)
 	}
 }
 

@@ -196,7 +196,7 @@ func (x *expander) instance(f frame, r round, source *armexpr.Value) []armexpr.I
 
 	items := make([]armexpr.Item, 0, len(source.Items))
 	properties, children := source.Written("properties"), member(source, "resources")
-	isDeployment := jsontree.EqualFold(inst.Type, deploymentType)
+	isDeployment := oneOf(inst.Type, deploymentType, stackType)
 	for _, item := range source.Items {
 		switch v := item.Value; {
 		case item.Key != nil:
@@ -220,6 +220,9 @@ func (x *expander) instance(f frame, r round, source *armexpr.Value) []armexpr.I
 	}
 	body := source.WithItems(items)
 	x.index(f, inst, r, body)
+	if computed := member(body, "properties"); computed != properties {
+		x.expectOrBlank(f.site, computed, "properties", armexpr.Object)
+	}
 	if isDeployment {
 		body = x.deployment(f, env, inst, body)
 	} else if template := properties.Written("template"); template.Is(armexpr.Object) && x.once(template) {
@@ -329,8 +332,9 @@ func (x *expander) identify(f frame, inst *instance, typ, name *armexpr.Value) {
 	x.checkName(f, inst, typ, name)
 }
 
-// cleanType drops the blanks and spare slashes that would hide a type from the rules.
+// cleanType drops the blanks, spare slashes and @version that would hide a type from the rules.
 func cleanType(typ string) string {
+	typ, _, _ = strings.Cut(typ, "@")
 	if !strings.ContainsAny(typ, " \t\r\n") && !strings.Contains(typ, "//") {
 		return strings.Trim(typ, "/")
 	}
@@ -359,6 +363,7 @@ func (x *expander) checkName(f frame, inst *instance, typ, name *armexpr.Value) 
 		severity = untidy // the template may be right, and the value a placeholder
 	}
 	if segments := strings.FieldsFunc(inst.Name.Text, func(c rune) bool { return c == '/' }); len(segments) != levels {
+		f.declared.open = true // under its right name, it may be what others depend on
 		x.flag(f.site, ruleName, severity, name, fmt.Sprintf("the full name has %d segments, but the type needs %d", len(segments), levels),
 			"Give one name for each level of the type, as parent/child.")
 	}

@@ -20,7 +20,9 @@ func (x *expander) checkResource(f frame, source *armexpr.Value) {
 	s, h := f.site, f.scope.header
 	x.onlyKnown(s, source, "a resource", resourceMembers)
 	x.required(s, source, "the resource", "type", armexpr.String)
-	if !isExtensible(source) {
+	if isExtensible(source) {
+		x.needsSymbolic(s, h, source, "a resource of an extension")
+	} else {
 		x.required(s, source, "the resource", "name", armexpr.String)
 		if x.optional(s, source, "apiVersion", armexpr.String); member(source, "apiVersion") == nil && !h.hasProfile {
 			x.flagAt(s, ruleMissing, refused, source, "the resource has no apiVersion", "Add apiVersion, or an apiProfile to the template.")
@@ -43,12 +45,19 @@ func (x *expander) checkResource(f frame, source *armexpr.Value) {
 		default:
 			x.inspect(s, h, inBody, v)
 		}
-		if kind, fixed := memberKind(item); fixed && v.Kind != armexpr.Null && !v.IsExpression() {
-			x.expect(s, v, item.Name, kind)
+		if kind, fixed := memberKind(item); fixed && !v.IsExpression() {
+			x.expectOrBlank(s, v, item.Name, kind)
 		}
 		if item.Key == nil && armexpr.NewString(item.Name).IsExpression() {
 			x.flagAt(s, ruleStructure, refused, v, "the name of a resource's own member cannot be an expression", "Write the name out.")
 		}
+	}
+}
+
+// expectOrBlank is expect for a member that null or an empty string leaves out.
+func (x *expander) expectOrBlank(s *site, v *armexpr.Value, what string, kind armexpr.Kind) {
+	if v != nil && v.Kind != armexpr.Null && (v.Kind != armexpr.String || v.Text != "") {
+		x.expect(s, v, what, kind)
 	}
 }
 

@@ -99,6 +99,10 @@ func (c *inspection) check(use armexpr.Use) {
 		c.checkCall(use)
 	case armexpr.OfTimed:
 		c.checkTiming(use)
+	case armexpr.OfDeployment:
+		if c.header.symbolic && !oneOf(use.Name, "template", "templateLink") {
+			c.refuse(use, ruleLanguage, "with languageVersion 2.0, deployment().properties has no member "+quote(use.Name), "Pass the value as a parameter.")
+		}
 	case armexpr.OfResourceGroup:
 		// Only untidy, since Azure takes the scope from the request and not from $schema.
 		if c.header.level != armexpr.ResourceGroup {
@@ -191,6 +195,9 @@ func (c *inspection) checkUnheardOf(use armexpr.Use) {
 }
 
 func (c *inspection) checkTiming(use armexpr.Use) {
+	if oneOf(use.Name, "references") {
+		c.needsSymbolic(c.site, c.header, use.Source, "references()")
+	}
 	if use.Timing == armexpr.DefaultOnly {
 		if c.position != inDefault && c.position != inOuter {
 			c.refuse(use, ruleFunctionUse, fmt.Sprintf("function %s can only stand in a parameter's default", quote(use.Name)), "Make it the default of a parameter, and use that.")
