@@ -129,7 +129,8 @@ func (an *Analysis) judgeResources(j *judge, previous *Analysis) {
 // going on to their relatives.
 func sameResource(a, b *template.Resource) bool {
 	sameID := func(a, b *template.Resource) bool { return a == b || a != nil && b != nil && a.ID == b.ID }
-	return a.Body == b.Body && a.Type == b.Type && a.Certain == b.Certain && sameCondition(a.Condition, b.Condition) &&
+	return a.Body == b.Body && a.Type == b.Type && a.ExtensionType == b.ExtensionType &&
+		a.Certain == b.Certain && sameCondition(a.Condition, b.Condition) &&
 		sameID(a.Parent, b.Parent) && slices.EqualFunc(a.Children, b.Children, sameID)
 }
 
@@ -139,7 +140,7 @@ func sameCondition(a, b *armexpr.Value) bool {
 
 func (a *Analyzer) judgeResource(j *judge, r *template.Resource) *judgment {
 	var faults []fault
-	for _, c := range a.checksOf(r.Type) {
+	for _, c := range a.checksFor(r) {
 		found := j.findMarks(func() outcomes { return j.onResource(c.evaluation, scopeOf(r)) })
 		faults = addFault(faults, c.rule, found)
 	}
@@ -156,16 +157,20 @@ func (a *Analyzer) judgeResource(j *judge, r *template.Resource) *judgment {
 	return result
 }
 
-// addFault joins the marks of the branches of one rule, which come in a row.
+// addFault joins the marks of the branches of one rule.
 func addFault(faults []fault, rule *Rule, found []mark) []fault {
-	switch last := len(faults) - 1; {
-	case len(found) == 0:
-	case last >= 0 && faults[last].rule == rule:
-		faults[last].marks = append(faults[last].marks, found...)
-	default:
-		faults = append(faults, fault{rule, found})
+	if len(found) == 0 {
+		return faults
 	}
-	return faults
+	if i := indexOfRule(faults, rule); i >= 0 {
+		faults[i].marks = append(faults[i].marks, found...)
+		return faults
+	}
+	return append(faults, fault{rule, found})
+}
+
+func indexOfRule(faults []fault, rule *Rule) int {
+	return slices.IndexFunc(faults, func(f fault) bool { return f.rule == rule })
 }
 
 func (a *Analyzer) judgeRoot(j *judge, t *template.Template, previous []rootResult) []rootResult {

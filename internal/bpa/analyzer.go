@@ -79,7 +79,7 @@ func (a *Analyzer) add(rule *Rule, e *evaluation) {
 			}
 			a.rootChecks = append(a.rootChecks, c)
 		case branch.types[0] == anyType:
-			a.byType[anyType] = slices.Clip(a.byType[anyType])
+			a.byType[anyType] = a.checksOf(anyType) // so that the loop meets it
 			for name := range a.byType {
 				a.byType[name] = append(a.byType[name], c)
 			}
@@ -100,6 +100,20 @@ func (a *Analyzer) checksOf(resourceType string) []check {
 		return checks
 	}
 	return a.byType[anyType]
+}
+
+// checksFor adds those of the type that an extension resource really deploys.
+func (a *Analyzer) checksFor(r *template.Resource) []check {
+	checks := a.checksOf(r.Type)
+	if r.ExtensionType == "" {
+		return checks
+	}
+	for _, c := range a.checksOf(r.ExtensionType) {
+		if !slices.Contains(checks, c) {
+			checks = append(slices.Clip(checks), c)
+		}
+	}
+	return checks
 }
 
 func isStructureCheck(id string) bool {

@@ -97,27 +97,27 @@ func (c *comparison) compareRoots() {
 }
 
 func (c *comparison) compareFaults(on subject, before, after []fault) {
-	find := func(faults []fault, rule *Rule) int {
-		return slices.IndexFunc(faults, func(f fault) bool { return f.rule == rule })
-	}
 	for _, f := range after {
-		i := find(before, f.rule)
+		i := indexOfRule(before, f.rule)
 		if i < 0 {
 			c.listed.add(on, f, "")
 			continue
 		}
 		fresh, old := c.keys.partition(before[i].marks, f.marks)
 		switch {
-		case len(fresh) > 0:
-			c.listed.add(on, fault{f.rule, append(fresh, old...)}, touchedNote)
 		case c.exposed(on.resource) || slices.ContainsFunc(old, c.inExposed):
 			c.listed.add(on, f, exposedNote)
+		case len(fresh) > 0 && c.analyzer.config.UnknownsAsWarnings && !c.analyzer.config.Strict && verdictOf(fresh) == Unknown:
+			// The excused fails must not turn a warning into a refusal.
+			c.listed.add(on, fault{f.rule, fresh}, touchedNote)
+		case len(fresh) > 0:
+			c.listed.add(on, fault{f.rule, append(fresh, old...)}, touchedNote)
 		case c.analyzer.config.Strict:
 			c.listed.add(on, f, strictNote)
 		}
 	}
 	for _, f := range before {
-		if find(after, f.rule) < 0 {
+		if indexOfRule(after, f.rule) < 0 {
 			c.fixed.add(on, f, "")
 		}
 	}

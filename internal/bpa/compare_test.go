@@ -222,6 +222,26 @@ func TestCompareSettings(t *testing.T) {
 	}
 }
 
+func TestAnOldFailDoesNotMakeANewUnknownBlock(t *testing.T) {
+	doc := templateOf(`"parameters": {"text": {"type": "string"}},`, resourceOf("net", "n", `{"rules": [{"source": "*"}]}`))
+	patch := add("/resources/0/properties/rules/-", `{"source": "[parameters('text')]"}`)
+	change := changeOf(t, newAnalyzer(t, compareRules, `{"unknownsAsWarnings": true}`), doc, patch)
+	if got := summary(change.Findings); got != "Open unknown T.T/net/n" || change.Blocked {
+		t.Errorf("%q, blocked %v", got, change.Blocked)
+	}
+}
+
+func TestLinkedTemplates(t *testing.T) {
+	linked := deploymentOf("d", `"templateLink": {"uri": "https://example.test/a.json"}`, `"condition": "[parameters('on')]"`)
+	doc := templateOf(`"parameters": {"on": {"type": "bool", "defaultValue": false}},`, linked)
+	const highRule = `{"id": "R", "severity": 1, "evaluation": {"resourceType": "T.T/a", "path": "x", "exists": true}}`
+	for _, config := range []string{`{}`, `{"blockingSeverity": 1}`, `{"inclusions": {"ids": ["R"]}}`, `{"exclusions": {"severity": [2]}}`} {
+		if change := changeOf(t, newAnalyzer(t, highRule, config), doc, replace("/parameters/on/defaultValue", "true")); !change.Blocked {
+			t.Errorf("%s: a linked template was switched on", config)
+		}
+	}
+}
+
 func TestNewDocumentBlocksOnlyWhenStrict(t *testing.T) {
 	for config, blocked := range map[string]bool{`{}`: false, `{"strict": true}`: true} {
 		a := newAnalyzer(t, compareRules, config)

@@ -92,11 +92,16 @@ func (j *judge) selectResources(e *evaluation, s scope) []*template.Resource {
 	}
 	var selected []*template.Resource
 	for _, r := range j.byTemplate[s.template] {
-		if slices.ContainsFunc(e.types, func(want string) bool { return want == anyType || jsontree.EqualFold(want, r.Type) }) {
+		if slices.ContainsFunc(e.types, func(want string) bool { return isOfType(r, want) }) {
 			selected = append(selected, r)
 		}
 	}
 	return selected
+}
+
+// isOfType also knows an extension resource that is written as parent/providers/type.
+func isOfType(r *template.Resource, want string) bool {
+	return want == anyType || jsontree.EqualFold(want, r.Type) || jsontree.EqualFold(want, r.ExtensionType)
 }
 
 // nestedTemplate tells when a path such as properties.template has reached one.
@@ -124,7 +129,7 @@ func (j *judge) descendants(found []*template.Resource, top, r *template.Resourc
 		for _, want := range types {
 			_, belowFull := cutType(want, child.Type)
 			_, belowShort := cutType(want, short)
-			wanted = wanted || want == anyType || jsontree.EqualFold(want, child.Type) || jsontree.EqualFold(want, short)
+			wanted = wanted || isOfType(child, want) || jsontree.EqualFold(want, short)
 			onTheWay = onTheWay || belowFull || belowShort
 		}
 		if wanted {
