@@ -1,0 +1,142 @@
+package gate
+
+import (
+	jsonpatch "github.com/evanphx/json-patch/v5"
+
+	"github.com/patchfence/patchfence/bparules"
+	"github.com/patchfence/patchfence/internal/jsontree"
+	"github.com/patchfence/patchfence/internal/patch"
+	"github.com/patchfence/patchfence/internal/policy"
+	"github.com/patchfence/patchfence/patchrules"
+)
+
+// Format is what a request's body holds.
+type Format string
+
+// The formats. All three are judged as JSON Patch operations, under the same rules.
+const (
+	// JSONPatch is RFC 6902, and what an empty Format means.
+	JSONPatch Format = "json-patch"
+	// MergePatch is RFC 7386.
+	MergePatch Format = "merge-patch"
+	// WholeDocument is the document as it should be, as in a PUT.
+	WholeDocument Format = "document"
+)
+
+// Request is a change to decide on.
+type Request struct {
+	Format Format
+	Body   []byte
+	// Document is the stored text. If it is nil, the patch is judged alone.
+	Document []byte
+	// Create says that Body is a WholeDocument that replaces none. No patch rule
+	// applies, and its findings refuse it only in strict mode.
+	Create bool
+	Caller patchrules.Caller
+	// Policy, if set, is used in place of the gate's.
+	Policy *patchrules.Policy
+	// BodyFile names the file that Body was read from. Such a body may have
+	// comments, trailing commas and any Unicode encoding; any other is strict JSON.
+	BodyFile string
+	// Explain adds Explanations, and the values in findings. Both are for whoever
+	// owns the policy and the document, not for a client.
+	Explain bool
+}
+
+// Outcome is the result of a decision.
+type Outcome string
+
+// The outcomes. All but the first are refusals.
+const (
+	Allowed Outcome = "allowed"
+	// Malformed is a body that is not of its format.
+	Malformed Outcome = "malformed"
+	// Denied is a patch that the patch rules refuse.
+	Denied Outcome = "denied"
+	// Conflict is a patch that does not apply, or whose test fails.
+	Conflict Outcome = "conflict"
+	// TooLarge is a request that is past a limit.
+	TooLarge Outcome = "too-large"
+	// Invalid is a result that breaks ARM or BPA checks.
+	Invalid Outcome = "invalid"
+)
+
+// Decision is the answer to a Request. Its JSON form is safe to show to the client.
+type Decision struct {
+	Outcome Outcome `json:"outcome"`
+	// Reason sums up a refusal.
+	Reason string `json:"reason,omitempty"`
+	// Violations are the refused operations, or the one that is malformed or does not apply.
+	Violations []patchrules.Violation `json:"violations"`
+	// WouldRefuse lists what report-only rules let through.
+	WouldRefuse []patchrules.Violation `json:"wouldRefuse,omitempty"`
+	// Findings are those that the patch brings, blocking or not. Their lines are the result's.
+	Findings []bparules.Finding `json:"findings"`
+	// Fixed are the findings that the patch ends. Their lines are the stored document's.
+	Fixed        []bparules.Finding `json:"fixed,omitempty"`
+	Explanations []Explanation      `json:"explanations,omitempty"`
+	// Result is the text to save, if the patch is allowed and there is a document.
+	Result []byte `json:"-"`
+
+	gate          *Gate
+	policy        *policy.Policy
+	format        Format
+	caller        patchrules.Caller
+	body          *jsontree.Node
+	operations    []patch.Operation
+	before, after *jsontree.Document
+}
+
+// Explanation says which rule decided an operation.
+type Explanation struct {
+	Index   int    `json:"index"`
+	Op      string `json:"op"`
+	Path    string `json:"path"`
+	Allowed bool   `json:"allowed"`
+	// Rule is the rule that decided or, if Missed is set, the nearest allow rule.
+	// It is empty if no rule had a say. Line is where the policy has it.
+	Rule   string            `json:"rule,omitempty"`
+	Line   int               `json:"line,omitempty"`
+	Effect patchrules.Effect `json:"effect,omitempty"`
+	// Missed is the field on which the rule did not match, and Wanted that field's JSON text.
+	Missed string `json:"missed,omitempty"`
+	Wanted string `json:"wanted,omitempty"`
+	// Undecided says that the field could not be evaluated.
+	Undecided bool `json:"undecided,omitempty"`
+}
+
+// Allowed reports whether the change may be made.
+func (d *Decision) Allowed() bool { return d != nil && d.Outcome == Allowed }
+
+// Patch returns the operations that were allowed. It is nil after a refusal,
+// and for a merge patch or whole document that was judged without a document.
+func (d *Decision) Patch() (jsonpatch.Patch, error) {
+	if !d.Allowed() || d.format != JSONPatch && d.before == nil {
+		return nil, nil
+	}
+	return jsonpatch.DecodePatch(patch.Encode(d.operations))
+}
+
+// CheckedBody returns an allowed body, written anew from what was checked, so
+// that no other reader can find anything else in it. It is nil after a refusal.
+func (d *Decision) CheckedBody() []byte {
+	switch {
+	case !d.Allowed():
+		return nil
+	case d.format == JSONPatch:
+		return patch.Encode(d.operations)
+	case d.format == WholeDocument && d.Result != nil:
+		return d.Result
+	default:
+		return d.body.JSON()
+	}
+}
+
+// InvalidResult returns the text that an Invalid decision's findings refer to,
+// and otherwise nil. It holds all of the document, hidden values included.
+func (d *Decision) InvalidResult() []byte {
+	if d.Outcome != Invalid || d.after == nil {
+		return nil
+	}
+	return d.after.Bytes()
+}

@@ -1,0 +1,99 @@
+package gate
+
+import (
+	"time"
+
+	"github.com/patchfence/patchfence/audit"
+	"github.com/patchfence/patchfence/bparules"
+	"github.com/patchfence/patchfence/internal/jsontree"
+	"github.com/patchfence/patchfence/internal/safetext"
+	"github.com/patchfence/patchfence/internal/secrets"
+	"github.com/patchfence/patchfence/patchrules"
+)
+
+// Record returns the decision's audit record, masked and bounded in size. about
+// gives what the gate cannot know, such as RequestID and Target.
+func (d *Decision) Record(about audit.Record) audit.Record {
+	r := about
+	if r.Time.IsZero() {
+		r.Time = time.Now().UTC()
+	}
+	r.Outcome, r.Reason = string(d.Outcome), d.Reason
+	r.Violations, r.WouldRefuse = recordedViolations(d.Violations), recordedViolations(d.WouldRefuse)
+	if d.gate == nil { // read from JSON, not decided
+		return audit.Masking{}.Apply(r, nil)
+	}
+	r.Caller, r.Roles, r.Format, r.Policy = d.caller.Name, d.caller.Roles, string(d.format), d.policy.Digest()
+	r.Findings, r.Fixed = d.recordedFindings(d.Findings, d.after), d.recordedFindings(d.Fixed, d.before)
+	r.Operations = make([]audit.Operation, len(d.operations))
+	for i, op := range d.operations {
+		if r.Operations[i] = (audit.Operation{Op: op.Op, Path: op.Path, From: op.From}); op.Value != nil {
+			r.Operations[i].Value = op.Value.JSON()
+		}
+	}
+	return d.gate.masking.Apply(r, d.secretAt())
+}
+
+// secretAt returns what only the policy and the document can tell about a pointer.
+func (d *Decision) secretAt() func(pointer string) bool {
+	var root *jsontree.Node
+	if d.before != nil {
+		root = d.before.Root
+	}
+	parameters := secrets.Parameters{Root: root, Operations: d.operations}
+	hides := d.policy.HidesAnything()
+	return func(pointer string) bool {
+		path := jsontree.SplitPointer(pointer)
+		if last := len(path) - 1; last >= 0 {
+			for _, doc := range []*jsontree.Document{d.before, d.after} {
+				if doc != nil && secrets.Labelled(doc.Root.Find(path[:last]), path[last], d.gate.masking.Names) {
+					return true
+				}
+			}
+		}
+		return parameters.Holds(path) || hides && d.policy.Hides(pointer)
+	}
+}
+
+func recordedViolations(violations []patchrules.Violation) (recorded []audit.Violation) {
+	for _, v := range violations {
+		recorded = append(recorded, audit.Violation(v))
+	}
+	return recorded
+}
+
+func (d *Decision) recordedFindings(findings []bparules.Finding, doc *jsontree.Document) (recorded []audit.Finding) {
+	for _, f := range findings {
+		out := audit.Finding{
+			Rule: f.Rule, Severity: f.Severity, Verdict: string(f.Verdict), Resource: d.resourceAsWritten(f, doc), Message: f.Message, Blocking: f.Blocking,
+		}
+		for _, l := range f.Locations {
+			out.Locations = append(out.Locations, audit.Location{Pointer: l.Pointer, Line: l.Line, Column: l.Column})
+		}
+		recorded = append(recorded, out)
+	}
+	return recorded
+}
+
+// resourceAsWritten names a finding's resource as the source does. The resolved
+// name could quote a secret, since an expression can make a name of any value.
+func (d *Decision) resourceAsWritten(f bparules.Finding, doc *jsontree.Document) string {
+	if f.Resource == "" || len(f.Locations) == 0 {
+		return ""
+	}
+	path := jsontree.SplitPointer(f.Locations[0].Pointer)
+	for ; len(path) >= 2; path = path[:len(path)-1] {
+		resource := doc.Root.Find(path)
+		kind, name := resource.GetFold("type"), resource.GetFold("name")
+		if !jsontree.EqualFold(path[len(path)-2], "resources") || !kind.Is(jsontree.String) || !name.Is(jsontree.String) {
+			continue
+		}
+		for _, member := range []jsontree.Pointer{path.Append("type"), path.Append("name")} {
+			if d.policy.Hides(member.String()) || secrets.Covered(d.gate.masking.Pointers, member) {
+				return path.String()
+			}
+		}
+		return safetext.Cut(kind.Text+"/"+name.Text, 256)
+	}
+	return ""
+}

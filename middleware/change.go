@@ -1,0 +1,70 @@
+package middleware
+
+import (
+	"context"
+	"errors"
+
+	jsonpatch "github.com/evanphx/json-patch/v5"
+
+	"github.com/patchfence/patchfence/audit"
+	"github.com/patchfence/patchfence/gate"
+)
+
+// ErrNotFound is what Load returns for a document that does not exist. An error
+// that wraps fs.ErrNotExist or sql.ErrNoRows is not taken for it.
+var ErrNotFound = errors.New("no such document")
+
+var errStale = errors.New("the document changed while the request was being checked")
+
+// Document is a stored document.
+type Document struct {
+	Text []byte
+	// Version differs for each state of the document. In double quotes it is the
+	// ETag that If-Match and If-None-Match are held against.
+	Version string
+}
+
+// Change is a request that the gate has allowed.
+type Change struct {
+	// Patch holds the checked operations. For a merge patch or a PUT they are
+	// derived from the document, so without Load it is nil for those.
+	Patch jsonpatch.Patch
+	// Result is the text to save. It is nil without Load.
+	Result []byte
+	// Version is that of the document that Result was made from. Save only if
+	// the stored document still has it, and otherwise call Stale.
+	Version string
+	// Created is set when there was no document. Save only if there still is none.
+	Created bool
+	// Decision holds the warnings, and the findings that the change fixes.
+	Decision *gate.Decision
+
+	record       audit.Record
+	taken, stale bool
+}
+
+type changeKey struct{}
+
+// ChangeFrom returns the change in the context of a request that the middleware
+// has allowed. It returns nil for a request that it did not check.
+func ChangeFrom(ctx context.Context) *Change {
+	change, _ := ctx.Value(changeKey{}).(*Change)
+	return change
+}
+
+// Stale tells the middleware that another write came first. The handler must
+// then return, an Echo handler with this error, and write no response. The
+// middleware loads the document again, and judges the request anew; with
+// If-Match, that ends in 412.
+func (c *Change) Stale() error {
+	c.stale = true
+	return errStale
+}
+
+// TakeRecord hands over the audit record, for a handler that stores it in the
+// same transaction as the document. The sink then gets it only if the handler
+// panics or, in Echo, returns an error.
+func (c *Change) TakeRecord() audit.Record {
+	c.taken = true
+	return c.record
+}
