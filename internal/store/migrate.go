@@ -1,0 +1,93 @@
+package store
+
+import (
+	"context"
+	"embed"
+	"fmt"
+	"io/fs"
+	"time"
+
+	"github.com/pressly/goose/v3"
+)
+
+// schemaVersion is the number of the last migration. A released migration never changes.
+const schemaVersion = 1
+
+const versionTable = "patchfence_schema"
+
+//go:embed migrations
+var migrations embed.FS
+
+// Ready reports whether the database answers, and has this program's schema.
+func (s *Store) Ready(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, s.timeout)
+	defer cancel()
+	return failure(checkSchema(ctx, s.readers))
+}
+
+func checkSchema(ctx context.Context, db querier) error {
+	var version int64
+	if err := db.QueryRowContext(ctx, "SELECT COALESCE(MAX(version_id), 0) FROM "+versionTable).Scan(&version); err != nil {
+		return fmt.Errorf("reading the version of patchfence's schema: %w", err)
+	}
+	switch {
+	case version > schemaVersion:
+		return fmt.Errorf("its schema is version %d, newer than this program's %d; run a newer patchfence, or restore a backup", version, schemaVersion)
+	case version < schemaVersion:
+		return fmt.Errorf("its schema is version %d, older than this program's %d; start 'patchfence serve' on it to upgrade it", version, schemaVersion)
+	}
+	return nil
+}
+
+// migrate is safe to run from several processes at once.
+func (s *Store) migrate(ctx context.Context) error {
+	if s.dialect == goose.DialectPostgres {
+		return s.migratePostgres(ctx)
+	}
+	// SQLite has no lock that outlasts a transaction. Each migration is one, so
+	// the process that loses a race fails cleanly, and then finds the work done.
+	deadline := time.Now().Add(s.timeout)
+	for failures := 0; ; time.Sleep(20 * time.Millisecond) {
+		err := s.runMigrations(ctx, "migrations/sqlite")
+		if !isBusy(err) {
+			failures++
+		}
+		if err == nil || failures > schemaVersion || ctx.Err() != nil || isBusy(err) && time.Now().After(deadline) {
+			return err
+		}
+	}
+}
+
+func (s *Store) migratePostgres(ctx context.Context) error {
+	lock, err := s.writers.BeginTx(ctx, nil)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = lock.Rollback() }() // which gives up the lock
+	if _, err := lock.ExecContext(ctx, `SET LOCAL idle_in_transaction_session_timeout = 0;
+		SELECT pg_advisory_xact_lock(hashtext('patchfence migration'))`); err != nil {
+		return err
+	}
+	return s.runMigrations(ctx, "migrations/postgres")
+}
+
+func (s *Store) runMigrations(ctx context.Context, folder string) error {
+	files, err := fs.Sub(migrations, folder)
+	if err != nil {
+		return err
+	}
+	provider, err := goose.NewProvider(s.dialect, s.writers, files, goose.WithTableName(versionTable), goose.WithDisableGlobalRegistry(true))
+	if err != nil {
+		return err
+	}
+	current, err := provider.GetDBVersion(ctx)
+	if err == nil && current < schemaVersion {
+		if _, err = provider.Up(ctx); err != nil {
+			err = fmt.Errorf("upgrading the schema: %w", err)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	return checkSchema(ctx, s.writers)
+}

@@ -1,0 +1,114 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// Action is how a revision came about.
+type Action string
+
+// The actions. A revision made by Delete has no text.
+const (
+	Create  Action = "create"
+	Patch   Action = "patch"
+	Replace Action = "replace"
+	Restore Action = "restore"
+	Delete  Action = "delete"
+)
+
+// Revision is one state of a template. Numbers count from 1, and go on after a delete.
+type Revision struct {
+	Template string `json:"name"`
+	Number   int64  `json:"revision"`
+	// Version is the number and a random tag, so it is not used twice even by a
+	// database that was restored from a backup.
+	Version      string    `json:"version"`
+	Time         time.Time `json:"time"`
+	Caller       string    `json:"caller"`
+	Action       Action    `json:"action"`
+	RestoredFrom int64     `json:"restoredFrom,omitempty"`
+	AuditID      int64     `json:"auditId"`
+	Size         int64     `json:"size"`
+	// Text is nil in lists.
+	Text []byte `json:"-"`
+}
+
+func joinVersion(number int64, tag string) string { return strconv.FormatInt(number, 10) + "-" + tag }
+
+// splitVersion returns the number 0, which no revision has, for what is no version.
+func splitVersion(version string) (number int64, tag string) {
+	digits, tag, _ := strings.Cut(version, "-")
+	number, _ = strconv.ParseInt(digits, 10, 64)
+	return number, tag
+}
+
+const (
+	revisionColumns = "r.template, r.number, r.tag, r.time, r.caller, r.action, r.restored_from, r.audit_id, r.size"
+	fromLatest      = " FROM templates t JOIN revisions r ON r.template = t.name AND r.number = t.revision"
+)
+
+// scanRevision reads revisionColumns, and then the text.
+func scanRevision(scan func(...any) error) (r Revision, err error) {
+	var (
+		tag    string
+		micros int64
+	)
+	err = scan(&r.Template, &r.Number, &tag, &micros, &r.Caller, &r.Action, &r.RestoredFrom, &r.AuditID, &r.Size, &r.Text)
+	r.Version, r.Time = joinVersion(r.Number, tag), time.UnixMicro(micros).UTC()
+	return r, failure(err)
+}
+
+// Current returns a template's latest revision, or ErrNotFound if it is missing or deleted.
+func (s *Store) Current(ctx context.Context, name string) (Revision, error) {
+	ctx, cancel := context.WithTimeout(ctx, s.timeout)
+	defer cancel()
+	return current(ctx, s.readers, name)
+}
+
+func current(ctx context.Context, db querier, name string) (Revision, error) {
+	return scanRevision(db.QueryRowContext(ctx,
+		"SELECT "+revisionColumns+", r.text"+fromLatest+" WHERE t.name = $1 AND NOT t.deleted", key(name)).Scan)
+}
+
+// Revision returns a revision by its number, also of a deleted template.
+func (s *Store) Revision(ctx context.Context, name string, number int64) (Revision, error) {
+	ctx, cancel := context.WithTimeout(ctx, s.timeout)
+	defer cancel()
+	return scanRevision(s.readers.QueryRowContext(ctx,
+		"SELECT "+revisionColumns+", r.text FROM revisions r WHERE r.template = $1 AND r.number = $2", key(name), number).Scan)
+}
+
+// RevisionAt returns the revision that a request met, given its audit record's Target and Version.
+func (s *Store) RevisionAt(ctx context.Context, name, version string) (Revision, error) {
+	number, _ := splitVersion(version)
+	r, err := s.Revision(ctx, name, number)
+	if err == nil && r.Version != version {
+		return Revision{}, ErrNotFound
+	}
+	return r, err
+}
+
+// Templates lists the latest revisions of the templates that exist, or else of
+// the deleted ones, by name, starting past the name after.
+func (s *Store) Templates(ctx context.Context, deleted bool, after string, limit int) ([]Revision, error) {
+	return s.listRevisions(ctx, fromLatest+" WHERE t.deleted = $1 AND t.name > $2 ORDER BY t.name LIMIT $3", deleted, key(after), limit)
+}
+
+// Revisions lists a template's revisions with numbers below before, the newest first.
+func (s *Store) Revisions(ctx context.Context, name string, before int64, limit int) ([]Revision, error) {
+	return s.listRevisions(ctx, " FROM revisions r WHERE r.template = $1 AND r.number < $2 ORDER BY r.number DESC LIMIT $3", key(name), before, limit)
+}
+
+func (s *Store) listRevisions(ctx context.Context, from string, args ...any) ([]Revision, error) {
+	list := []Revision{}
+	err := s.each(ctx, "SELECT "+revisionColumns+", NULL"+from, args, func(rows *sql.Rows) error {
+		r, err := scanRevision(rows.Scan)
+		list = append(list, r)
+		return err
+	})
+	return list, err
+}
