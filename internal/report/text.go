@@ -92,7 +92,9 @@ func (p *printer) excerpt(l bpa.Location) {
 	}
 	before, after := around(p.doc.Line(l.Line), l.Column)
 	p.println("    %5d | %s%s", l.Line, before, after)
-	p.println("          | %s^", strings.Repeat(" ", len([]rune(safetext.Terminal(before)))))
+	if before != "" {
+		p.println("          | %s^", strings.Repeat(" ", len([]rune(safetext.Terminal(before)))))
+	}
 }
 
 // around splits a line before a column, without its indentation, and keeps
