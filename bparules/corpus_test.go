@@ -2,10 +2,14 @@ package bparules_test
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/google/go-cmp/cmp"
 
 	"github.com/patchfence/patchfence/bparules"
 	"github.com/patchfence/patchfence/internal/bpa"
@@ -138,6 +142,43 @@ func BenchmarkEdit(b *testing.B) {
 					}
 				}
 			})
+		}
+	}
+}
+
+// TestDamagedTemplates puts odd values at random places in real templates.
+func TestDamagedTemplates(t *testing.T) {
+	engine, random := builtinEngine(t), rand.New(rand.NewPCG(1, 2))
+	values := must(jsontree.ParseFile("values", []byte(`[null, false, 0, "", "*", [], {}, [null], {"name": {}}, "[", "[json('{}')]",
+	  "[reference('x')]", "[reference('x').a]", "[listKeys('x', '1')]", "[if(reference('x').a, null(), createArray('*'))]",
+	  {"[reference('x').a]": 1}, {"copy": [{"name": "a", "count": "[reference('x').n]", "input": "*"}]}]`), 0)).Root.Items
+	for _, path := range corpus.Templates(t) {
+		doc := must(jsontree.ParseFile(path, must(os.ReadFile(path)), 0))
+		if len(doc.Text) > 100_000 {
+			continue
+		}
+		before := must(engine.Analyze(t.Context(), doc, 0, nil))
+		for range 5 {
+			var at jsontree.Pointer
+			for n := doc.Root; len(n.Items) > 0 && (len(at) == 0 || random.IntN(6) > 0); n = doc.Root.Find(at) {
+				if at = at.Append(n.Token(random.IntN(len(n.Items)))); len(at) == 1 && n.Get("resources") != nil && random.IntN(3) > 0 {
+					at[0] = "resources"
+				}
+			}
+			ed := jsontree.NewEditor(doc.Root)
+			ed.Set(at, values[random.IntN(len(values))].Value)
+			damaged := must(doc.Rewrite(ed, bpa.DefaultMaxBytes))
+			after := must(engine.Analyze(t.Context(), damaged, 0, before))
+			fresh := must(engine.Analyze(t.Context(), must(jsontree.ParseFile(path, damaged.Bytes(), 0)), 0, nil))
+			if diff := cmp.Diff(engine.Compare(before, fresh, time.Time{}), engine.Compare(before, after, time.Time{})) +
+				cmp.Diff(engine.Findings(fresh, time.Time{}), engine.Findings(after, time.Time{})); diff != "" {
+				t.Fatalf("%s at %s: remembering changes the result: %s", path, at, diff)
+			}
+			for _, f := range engine.Findings(after, time.Time{}) {
+				if f.Resource != "" && slices.ContainsFunc(f.Locations, func(l bparules.Location) bool { return l.Pointer == "" }) {
+					t.Fatalf("%s at %s: a value is not located: %+v", path, at, f)
+				}
+			}
 		}
 	}
 }
