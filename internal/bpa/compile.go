@@ -30,6 +30,8 @@ type evaluation struct {
 	negated  bool
 	junction junction
 	inner    []*evaluation
+	// certain turns what inner leaves undecided into a fail or, negated, a pass.
+	certain bool
 
 	// shallow says that the content of a container does not make it fail.
 	shallow bool
@@ -52,7 +54,7 @@ func (j junction) turned(negated bool) junction { return j != junction(negated) 
 
 var (
 	scopeFields        = []string{"resourceType", "path", "where"}
-	structureOperators = []string{"allOf", "anyOf", "not", "evaluate", "any", "hasChild", "parent"}
+	structureOperators = []string{"allOf", "anyOf", "not", "evaluate", "any", "certainly", "hasChild", "parent"}
 	evaluationFields   = slices.Concat(scopeFields, structureOperators, valueOperators)
 )
 
@@ -161,6 +163,10 @@ func (r reader) operator(e *evaluation, object *jsontree.Node, op jsontree.Item,
 		}
 		quantified.fullPath = cmp.Or(at.path, resourcesOf(object.Get("resourceType")))
 		quantified.combine(allOf, r.evaluation(op.Value, quantified.quantify(at)))
+	case "certainly":
+		e.certain, e.negated = true, at.opposite()
+		at.negated, at.complemented = false, e.negated
+		e.combine(allOf, r.evaluation(op.Value, at))
 	case "hasChild":
 		children := &evaluation{types: r.resourceTypes(object, op.Name), fullPath: resourcesOf(op.Value)}
 		children.test, children.negated = &isThere, children.quantify(at).opposite()
@@ -206,7 +212,7 @@ func (e *evaluation) combine(j junction, inner ...*evaluation) {
 	// In "absent, or else with a good member", only that member is at fault,
 	// and the rest of the container stays editable.
 	for _, guard := range inner {
-		for len(guard.inner) == 1 && guard.types == nil {
+		for len(guard.inner) == 1 && guard.types == nil && !guard.certain {
 			guard = guard.inner[0]
 		}
 		if guard.test != nil && guard.test.presence {
@@ -236,7 +242,7 @@ func (r reader) evaluations(op jsontree.Item, at position) []*evaluation {
 // branches splits a rule into parts that must each hold, so that a part with a
 // resource type of its own is run, and remembered, resource by resource.
 func (e *evaluation) branches() []*evaluation {
-	if e.test != nil || e.junction != allOf || e.ifNone != skipped || e.types != nil || e.path != nil || e.where != nil {
+	if e.test != nil || e.certain || e.junction != allOf || e.ifNone != skipped || e.types != nil || e.path != nil || e.where != nil {
 		return []*evaluation{e}
 	}
 	var parts []*evaluation

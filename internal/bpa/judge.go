@@ -1,6 +1,7 @@
 package bpa
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -263,6 +264,9 @@ func (j *judge) operate(e *evaluation, s scope) outcomes {
 	if e.test != nil {
 		return j.test(e, s)
 	}
+	if e.certain {
+		return j.certainly(e, s)
+	}
 	start, result := len(j.marks), skipped
 	for _, inner := range e.inner {
 		if result = result.join(e.junction, j.evaluate(inner, s)); decided(e.junction, result) {
@@ -270,6 +274,24 @@ func (j *judge) operate(e *evaluation, s scope) outcomes {
 		}
 	}
 	return j.joined(start, e.junction, result)
+}
+
+// certainly is undecided only until the allowed values that matter are tried one by one.
+func (j *judge) certainly(e *evaluation, s scope) outcomes {
+	start, earlier := len(j.marks), j.unchosen
+	j.unchosen = nil
+	result := j.evaluate(e.inner[0], s)
+	switch {
+	case j.unchosen != nil && result != passed && result != failed:
+		result = undecided
+	case e.negated:
+		result = outcomeOf(result != failed)
+	default:
+		result = outcomeOf(result == passed)
+	}
+	j.unchosen = cmp.Or(earlier, j.unchosen)
+	j.marks.raise(start, weightOf(result))
+	return j.marks.settle(start, result)
 }
 
 func (j *judge) test(e *evaluation, s scope) outcomes {

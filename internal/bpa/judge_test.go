@@ -127,6 +127,15 @@ func TestStructure(t *testing.T) {
 		{list("anyOf", where(unknown, pass), fail), "unknown"},
 		{list("not", where(pass, pass)), "fail"},
 
+		{`{"certainly": ` + pass + `}`, "pass"},
+		{`{"certainly": ` + unknown + `}`, "fail"},
+		{`{"certainly": ` + skip + `}`, "fail"},
+		{list("not", `{"certainly": `+unknown+`}`), "pass"},
+		{list("not", `{"certainly": `+pass+`}`), "fail"},
+		{where(`{"not": {"certainly": `+unknown+`}}`, fail), "fail"},
+		{where(`{"certainly": {"path": "tier", "equals": "basic"}}`, `{"path": "zoned", "equals": true}`), "fail"},
+		{where(`{"certainly": {"path": "tier", "equals": "premium"}}`, `{"path": "zoned", "equals": true}`), "pass"},
+
 		{`{"path": "list[*]", "greater": 1}`, "fail"},
 		{`{"not": {"path": "list[*]", "equals": 1}}`, "fail"},
 		{`{"path": "list[1]", "equals": 2}`, "pass"},
