@@ -111,8 +111,8 @@ func (s *scan) shifts(path jsontree.Pointer) bool {
 			continue
 		}
 		// What leaves protection can be read afterwards, so leaving counts as reading it.
-		if s.visit(from, element, after(i), 0, false) || s.visit(from, element, element, 0, false) ||
-			s.visit(to, array.Child(strconv.Itoa(i+s.shift)), element, 0, false) {
+		if s.visit(from, element, after(i), 0) || s.visit(from, element, element, 0) ||
+			s.visit(to, array.Child(strconv.Itoa(i+s.shift)), element, 0) {
 			return true
 		}
 	}
@@ -121,12 +121,12 @@ func (s *scan) shifts(path jsontree.Pointer) bool {
 
 func (s *scan) unseenShifts(array string, examples []string, at int) bool {
 	if examples == nil {
-		return s.record(jsontree.Maybe, s.ops, 0, false)
+		return s.record(jsontree.Maybe, s.ops)
 	}
 	for _, example := range examples {
 		// A regex's example also stands for larger indexes.
 		i, _ := jsontree.Index(example)
-		if (i >= at || s.location.Pattern != nil) && s.visit(array+"/"+example, jsontree.Unseen, jsontree.Unseen, 0, false) {
+		if (i >= at || s.location.Pattern != nil) && s.visit(array+"/"+example, jsontree.Unseen, jsontree.Unseen, 0) {
 			s.hit.truth = jsontree.Maybe
 			return true
 		}

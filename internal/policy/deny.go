@@ -1,9 +1,7 @@
 package policy
 
 import (
-	"context"
 	"slices"
-	"strings"
 
 	"github.com/patchfence/patchfence/internal/jsontree"
 	"github.com/patchfence/patchfence/internal/patch"
@@ -43,11 +41,10 @@ func (j *judge) denials(s *patch.Step, consider func(*Rule) bool) []denial {
 			continue
 		}
 		if h := j.denies(r, s, accesses); h.truth != jsontree.No {
-			h.blind = h.blind && !strings.HasSuffix(s.Path, "/"+patch.End) // where it lands depends on what is stored
 			found = append(found, denial{r, h})
 		}
 	}
-	return j.veil(found, rules, accesses)
+	return j.veil(found, rules, s, accesses)
 }
 
 func (j *judge) denies(r *Rule, s *patch.Step, accesses []access) hit {
@@ -62,7 +59,7 @@ func (j *judge) denies(r *Rule, s *patch.Step, accesses []access) hit {
 		return template.first(accesses)
 	case r.Ops&OpOf(s.Op) != 0:
 		if truth := min(j.valueMatches(r, s.Written), j.testsHold(r, factsAsSent(s))); truth != jsontree.No {
-			return hit{truth: truth, as: OpOf(s.Op), blind: !r.Conditional()}
+			return hit{truth: truth, as: OpOf(s.Op)}
 		}
 	}
 	template.ops &^= opTest // with no location to protect, only writes count
@@ -103,54 +100,6 @@ func (j *judge) deniesTransfer(template scan, s *patch.Step, accesses []access) 
 	case len(r.Tests) > 0:
 		h.truth = min(h.truth, j.valueMatches(r, s.Written), j.testsHold(r, factsAsSent(s)))
 	}
-	h.as, h.blind = OpOf(s.Op), false
+	h.as = OpOf(s.Op)
 	return h
 }
-
-// veil keeps a refusal from telling anything about a hidden value. Which rules
-// match an operation that reaches one can depend on it: a wrong guess is a
-// "replace", and a right one a "test". So only the matches that follow from the
-// request alone are reported, or else the rule that hides the outermost location.
-func (j *judge) veil(found []denial, rules []*Rule, accesses []access) []denial {
-	if !slices.ContainsFunc(found, func(d denial) bool { return j.enforces(d.rule) }) {
-		return found
-	}
-	var outermost denial
-	for _, r := range rules {
-		if !r.Hides() || !j.enforces(r) {
-			continue
-		}
-		for i := range accesses {
-			h := scan{judge: j, rule: r, location: r.protected(), ops: AllOps}.first(accesses[i : i+1])
-			if h.truth != jsontree.No && (outermost.rule == nil || h.length < outermost.length) {
-				outermost = denial{r, h}
-			}
-		}
-	}
-	if outermost.rule == nil {
-		return found
-	}
-	outermost.as = 0
-	blind := slices.DeleteFunc(found, func(d denial) bool { return !d.blind || !j.enforces(d.rule) })
-	for i := range blind {
-		blind[i].as = 0
-	}
-	if len(blind) == 0 {
-		return []denial{outermost}
-	}
-	return blind
-}
-
-// Hides reports whether a rule hides the location at pointer, or one above it,
-// from anyone. It does not know the document, so it errs towards yes.
-func (p *Policy) Hides(pointer string) bool {
-	j := &judge{ctx: context.Background(), policy: p}
-	at := []access{read(jsontree.Unseen, jsontree.SplitPointer(pointer), nil, false)}
-	rules, _ := p.deny.along(nil, jsontree.Fold(pointer))
-	return slices.ContainsFunc(rules, func(r *Rule) bool {
-		return r.Hides() && scan{judge: j, rule: r, location: r.protected(), ops: opTest}.first(at).truth != jsontree.No
-	})
-}
-
-// HidesAnything reports whether some rule hides a location.
-func (p *Policy) HidesAnything() bool { return slices.ContainsFunc(p.rules, (*Rule).Hides) }

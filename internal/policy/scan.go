@@ -11,12 +11,8 @@ import (
 type hit struct {
 	truth jsontree.Truth
 	// as is what the access counts as there.
-	as    OpSet
-	route route
-	// length is that of the location's pointer, which is all that is kept of it.
-	length int
-	// blind is set when the hit follows from the request alone, whatever is stored.
-	blind    bool
+	as       OpSet
+	route    route
 	isSource bool
 }
 
@@ -40,6 +36,8 @@ type scan struct {
 	ops      OpSet
 	// conditional is unset to ask whether the access reaches the location at all.
 	conditional bool
+	// staysOutside keeps the scan out of hidden values.
+	staysOutside bool
 	// from and doc are for predicates.
 	from, doc *jsontree.Node
 
@@ -75,7 +73,7 @@ func (s *scan) spelled(path jsontree.Pointer, baseDepth, from int) bool {
 		}
 		examples, differ := s.location.singledOut(path[baseDepth:depth].String())
 		if differ && examples == nil || s.ctx.Err() != nil {
-			return s.record(jsontree.Maybe, s.ops, 0, false)
+			return s.record(jsontree.Maybe, s.ops)
 		}
 		for _, index := range examples {
 			meant := slices.Clone(path)
@@ -105,17 +103,17 @@ func (s *scan) along(pointer string, baseDepth int) bool {
 	skipAbove := s.location == nil || s.conditional && len(s.rule.Tests) == 0 && s.rule.Pattern != nil && s.match(pointer) == jsontree.Yes
 	for depth := baseDepth; !skipAbove && depth < len(s.path); depth++ {
 		above := pointer[:prefixLength(pointer, depth)]
-		if match := s.match(above); match != jsontree.No && s.above(match, len(above), depth, pointer) {
+		if match := s.match(above); match != jsontree.No && s.above(match, depth, pointer) {
 			return true
 		}
 	}
-	return s.visit(pointer, s.old, s.next, s.sent|s.implied, true)
+	return s.visit(pointer, s.old, s.next, s.sent|s.implied)
 }
 
 func (s *scan) match(pointer string) jsontree.Truth { return s.within(s.location, pointer[s.base:]) }
 
 // above judges an access below a protected location, whose whole value the conditions see.
-func (s *scan) above(match jsontree.Truth, length, depth int, pointer string) bool {
+func (s *scan) above(match jsontree.Truth, depth int, pointer string) bool {
 	as := s.sent | s.implied
 	if as&s.ops == 0 || s.conditional {
 		as |= s.compare(s.old, s.next, false)
@@ -128,18 +126,18 @@ func (s *scan) above(match jsontree.Truth, length, depth int, pointer string) bo
 		}
 		match = min(match, s.holds(as, jsontree.NewString(pointer), old, next, searched))
 	}
-	return s.record(match, as, length, true)
+	return s.record(match, as)
 }
 
 // visit judges the location at pointer, and those inside it. as is what the
 // access counts as there before any value is compared.
-func (s *scan) visit(pointer string, old, next *jsontree.Node, as OpSet, top bool) bool {
+func (s *scan) visit(pointer string, old, next *jsontree.Node, as OpSet) bool {
 	unchanged := old == next && !old.Is(jsontree.Unknown)
 	if as&s.ops == 0 && unchanged && (old == nil || s.ops&opTest == 0) {
 		return false
 	}
 	if s.ctx.Err() != nil {
-		return s.record(jsontree.Maybe, s.ops, 0, false)
+		return s.record(jsontree.Maybe, s.ops)
 	}
 	if s.conditional && s.rule.Pattern != nil && s.location == nil && s.valueMatches(s.rule, next) == jsontree.No {
 		return false
@@ -151,14 +149,14 @@ func (s *scan) visit(pointer string, old, next *jsontree.Node, as OpSet, top boo
 		if as&s.ops != 0 && s.conditional {
 			match = min(match, s.holds(as, jsontree.NewString(pointer), old, next, next))
 		}
-		if s.record(match, as, len(pointer), top) {
+		if s.record(match, as) {
 			return true
 		}
 		if s.location != nil && !s.conditional {
 			return false // compare has seen all that is inside
 		}
 	}
-	if s.location != nil && !s.location.leadsBelow(pointer[s.base:]) {
+	if s.location != nil && !s.location.leadsBelow(pointer[s.base:]) || s.staysOutside && s.policy.Hides(pointer) {
 		return false
 	}
 	if s.route == direct {
@@ -169,7 +167,7 @@ func (s *scan) visit(pointer string, old, next *jsontree.Node, as OpSet, top boo
 		if twin {
 			as = opAdd
 		}
-		return s.visit(pointer+"/"+jsontree.EscapeToken(token), was, is, as, false)
+		return s.visit(pointer+"/"+jsontree.EscapeToken(token), was, is, as)
 	}) || s.unseenInside(pointer, old, next)
 }
 
@@ -184,7 +182,7 @@ func (s *scan) unseenInside(pointer string, old, next *jsontree.Node) bool {
 		if old.IsContainer() && old.Child(token) != nil || next.IsContainer() && next.Child(token) != nil {
 			return false // eachMember has been there
 		}
-		return s.visit(pointer+"/"+jsontree.EscapeToken(token), unseenOrNil(old), unseenOrNil(next), 0, false)
+		return s.visit(pointer+"/"+jsontree.EscapeToken(token), unseenOrNil(old), unseenOrNil(next), 0)
 	}
 	// Where the regex matches here already, this value was judged whole.
 	if s.match(pointer) != jsontree.No && !next.IsContainer() || !s.location.shape.MayMatchBelow(relative) {
@@ -195,7 +193,7 @@ func (s *scan) unseenInside(pointer string, old, next *jsontree.Node) bool {
 	if as&s.ops != 0 && s.conditional {
 		match = min(match, s.holds(as, jsontree.Unseen, old, next, next))
 	}
-	return s.record(match, as, len(pointer)+1, false)
+	return s.record(match, as)
 }
 
 func unseenOrNil(n *jsontree.Node) *jsontree.Node {
@@ -219,15 +217,14 @@ func (s *scan) holds(as OpSet, path, old, next, searched *jsontree.Node) jsontre
 }
 
 // record keeps a hit, and reports whether there was one.
-func (s *scan) record(truth jsontree.Truth, as OpSet, length int, top bool) bool {
+func (s *scan) record(truth jsontree.Truth, as OpSet) bool {
 	if as &= s.ops; truth == jsontree.No || as == 0 {
 		return false
 	}
-	blind := top && as&s.sent != 0 && !s.conditional
-	if !blind && (s.route != direct || as&(s.sent|s.implied) == 0) && (hasUnseen(s.old) || hasUnseen(s.next)) {
+	if (s.route != direct || as&(s.sent|s.implied) == 0) && (hasUnseen(s.old) || hasUnseen(s.next)) {
 		truth = jsontree.Maybe
 	}
-	s.hit = hit{truth: truth, as: as, route: s.route, length: length, blind: blind}
+	s.hit = hit{truth: truth, as: as, route: s.route}
 	return true
 }
 

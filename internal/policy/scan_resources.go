@@ -36,7 +36,7 @@ func (s *scan) resources(pointer string, old, next site, as OpSet, retyped bool)
 		// Where the type is in doubt, the resource may also come or go.
 		for _, sides := range [][2]jsontree.Truth{{was, is}, {was, jsontree.No}, {jsontree.No, is}} {
 			s.base = len(pointer)
-			if s.visit(pointer, nodeIf(sides[0], old), nodeIf(sides[1], next), as, as != 0) {
+			if s.visit(pointer, nodeIf(sides[0], old), nodeIf(sides[1], next), as) {
 				s.hit.truth = min(s.hit.truth, max(sides[0], sides[1]))
 				return true
 			}
@@ -44,14 +44,14 @@ func (s *scan) resources(pointer string, old, next site, as OpSet, retyped bool)
 				break
 			}
 		}
-		if retyped && s.ops&opTest != 0 && s.visit(pointer, nodeIf(was, old), nodeIf(was, old), 0, false) {
+		if retyped && s.ops&opTest != 0 && s.visit(pointer, nodeIf(was, old), nodeIf(was, old), 0) {
 			return true // what leaves protection can be read afterwards
 		}
 	}
 	s.route = inside
 	if old.role != elsewhere && old.node.Is(jsontree.Unknown) || next.role != elsewhere && next.node.Is(jsontree.Unknown) {
 		s.base = len(pointer)
-		if s.visit(pointer, unseenOrNil(old.node), unseenOrNil(next.node), 0, false) {
+		if s.visit(pointer, unseenOrNil(old.node), unseenOrNil(next.node), 0) {
 			return true
 		}
 	}

@@ -1,0 +1,85 @@
+package policy
+
+import (
+	"context"
+	"slices"
+
+	"github.com/patchfence/patchfence/internal/jsontree"
+	"github.com/patchfence/patchfence/internal/patch"
+)
+
+// veil keeps a refusal from telling anything about a hidden value. Which rules
+// match an operation that reaches one can depend on it: a wrong guess is a
+// "replace", and a right one a "test". So only the rules that match the request
+// whatever is stored are reported, or else a rule that hides what it reaches.
+func (j *judge) veil(found []denial, rules []*Rule, s *patch.Step, accesses []access) []denial {
+	if !slices.ContainsFunc(found, func(d denial) bool { return j.enforces(d.rule) }) {
+		return found
+	}
+	rules = slices.DeleteFunc(rules, func(r *Rule) bool { return !j.enforces(r) || r.Conditional() || r.From != nil })
+	hiding, reached := j.hidingRule(rules, accesses)
+	if !reached {
+		return found
+	}
+	var veiled []denial
+	blind := blindAccesses(s)
+	for _, r := range rules {
+		if h := j.denies(r, s, blind); h.truth != jsontree.No {
+			veiled = append(veiled, denial{r, h})
+		}
+	}
+	if veiled == nil {
+		hiding.as = 0
+		return []denial{hiding}
+	}
+	return veiled
+}
+
+// hidingRule returns the first rule that hides a location which the accesses
+// reach. It first keeps out of hidden values, where what it found would depend on them.
+func (j *judge) hidingRule(rules []*Rule, accesses []access) (denial, bool) {
+	for _, outside := range []bool{true, false} {
+		for _, r := range rules {
+			if !r.Hides() {
+				continue
+			}
+			if h := (scan{judge: j, rule: r, location: r.protected(), ops: AllOps, staysOutside: outside}).first(accesses); h.truth != jsontree.No {
+				return denial{r, h}, true
+			}
+		}
+	}
+	return denial{}, false
+}
+
+// blindAccesses are a step's accesses as far as its own text tells them.
+func blindAccesses(s *patch.Step) []access {
+	at := func(pointer string, root *jsontree.Node, as OpSet, isSource bool) access {
+		return access{
+			path: jsontree.SplitPointer(pointer), sent: as, only: as, root: root, isSource: isSource,
+			around: func(int) (old, next *jsontree.Node) { return nil, nil },
+		}
+	}
+	target := at(s.Path, s.Before, OpOf(s.Op), false)
+	switch s.Op {
+	case patch.Move:
+		return []access{at(s.From, s.Before, opTest|opRemove, true), target}
+	case patch.Copy:
+		return []access{at(s.From, s.Before, opTest, true), target}
+	default:
+		return []access{target}
+	}
+}
+
+// Hides reports whether a rule hides the location at pointer, or one above it,
+// from anyone. It does not know the document, so it errs towards yes.
+func (p *Policy) Hides(pointer string) bool {
+	j := &judge{ctx: context.Background(), policy: p}
+	at := []access{read(jsontree.Unseen, jsontree.SplitPointer(pointer), nil, false)}
+	rules, _ := p.deny.along(nil, jsontree.Fold(pointer))
+	return slices.ContainsFunc(rules, func(r *Rule) bool {
+		return r.Hides() && scan{judge: j, rule: r, location: r.protected(), ops: opTest}.first(at).truth != jsontree.No
+	})
+}
+
+// HidesAnything reports whether some rule hides a location.
+func (p *Policy) HidesAnything() bool { return slices.ContainsFunc(p.rules, (*Rule).Hides) }
