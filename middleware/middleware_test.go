@@ -1,0 +1,328 @@
+package middleware_test
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"os/exec"
+	"strings"
+	"testing"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/patchfence/patchfence/audit"
+	"github.com/patchfence/patchfence/gate"
+	"github.com/patchfence/patchfence/internal/gatetest"
+	"github.com/patchfence/patchfence/middleware"
+	"github.com/patchfence/patchfence/patchrules"
+)
+
+// service is a handler behind either form of the middleware.
+type service struct {
+	config  middleware.HTTPConfig
+	handle  func(*middleware.Change) error
+	bodies  []string
+	records []audit.Record
+}
+
+func bothForms(t *testing.T, test func(t *testing.T, start func(*service) http.Handler)) {
+	for name, start := range map[string]func(*service) http.Handler{"echo": (*service).onEcho, "http": (*service).onHTTP} {
+		t.Run(name, func(t *testing.T) {
+			test(t, func(s *service) http.Handler {
+				if s.config.Audit == nil {
+					s.config.Audit = audit.SinkFunc(func(_ context.Context, r audit.Record) error {
+						s.records = append(s.records, r)
+						return nil
+					})
+				}
+				return start(s)
+			})
+		})
+	}
+}
+
+func (s *service) serve(r *http.Request) error {
+	body, _ := io.ReadAll(r.Body)
+	if s.bodies = append(s.bodies, string(body)); s.handle == nil {
+		return nil
+	}
+	return s.handle(middleware.ChangeFrom(r.Context()))
+}
+
+func (s *service) onHTTP() http.Handler {
+	fence, err := s.config.ToMiddleware()
+	if err != nil {
+		panic(err)
+	}
+	return fence(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { _ = s.serve(r) }))
+}
+
+func (s *service) onEcho() http.Handler {
+	h := s.config
+	config := middleware.Config{Policy: h.Policy, Gate: h.Gate, Audit: h.Audit, MergePatch: h.MergePatch}
+	if h.PolicyFunc != nil {
+		config.PolicyFunc = func(c echo.Context) (*patchrules.Policy, error) { return h.PolicyFunc(c.Request()) }
+	}
+	if h.Caller != nil {
+		config.Caller = func(c echo.Context) patchrules.Caller { return h.Caller(c.Request()) }
+	}
+	if h.Load != nil {
+		config.Load = func(c echo.Context) (middleware.Document, error) { return h.Load(c.Request()) }
+	}
+	if h.MayCreate != nil {
+		config.MayCreate = func(c echo.Context) bool { return h.MayCreate(c.Request()) }
+	}
+	if h.OnAuditError != nil {
+		config.OnAuditError = func(c echo.Context, r audit.Record, err error) { h.OnAuditError(c.Request(), r, err) }
+	}
+	e := echo.New()
+	e.Any("/doc", func(c echo.Context) error { return s.serve(c.Request()) }, middleware.FenceWithConfig(config))
+	return e
+}
+
+// send makes a request, with headers given as "Name: value".
+func send(h http.Handler, method, body string, headers ...string) *httptest.ResponseRecorder {
+	r := httptest.NewRequest(method, "/doc", strings.NewReader(body))
+	for _, header := range headers {
+		name, value, _ := strings.Cut(header, ": ")
+		r.Header.Add(name, value)
+	}
+	w := httptest.NewRecorder()
+	h.ServeHTTP(w, r)
+	return w
+}
+
+const (
+	asPatch = "Content-Type: application/json-patch+json"
+	asMerge = "Content-Type: application/merge-patch+json"
+	asJSON  = "Content-Type: application/json"
+	editBio = `[{"op":"add","path":"/bio","value":"x"}]`
+)
+
+func bioOnly(t *testing.T) *patchrules.Policy {
+	policy, err := patchrules.New(patchrules.Whitelist, patchrules.Rule{Path: "/bio"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return policy
+}
+
+func loads(text string) func(*http.Request) (middleware.Document, error) {
+	return func(*http.Request) (middleware.Document, error) {
+		return middleware.Document{Text: []byte(text), Version: "v1"}, nil
+	}
+}
+
+func TestCases(t *testing.T) {
+	statuses := map[gate.Outcome]int{"allowed": 200, "malformed": 400, "denied": 403, "conflict": 409, "too-large": 413, "invalid": 422}
+	bothForms(t, func(t *testing.T, start func(*service) http.Handler) {
+		gatetest.Run(t, func(t *testing.T, g *gate.Gate, req gate.Request) gate.Outcome {
+			s := &service{config: middleware.HTTPConfig{Gate: g, Caller: func(*http.Request) patchrules.Caller { return req.Caller }}}
+			if req.Document != nil {
+				s.config.Load = loads(string(req.Document))
+			}
+			w := send(start(s), http.MethodPatch, string(req.Body), asPatch)
+			outcome := gate.Allowed
+			if len(s.bodies) == 0 {
+				var problem middleware.Problem
+				err := json.Unmarshal(w.Body.Bytes(), &problem)
+				if err != nil || w.Header().Get("Content-Type") != "application/problem+json" || problem.Status != w.Code || problem.Detail == "" {
+					t.Fatalf("%v: %v %s", err, w.Header(), w.Body)
+				}
+				outcome = problem.Outcome
+			}
+			if w.Code != statuses[outcome] || len(s.records) != 1 || s.records[0].Outcome != string(outcome) || s.records[0].RequestID != w.Header().Get("X-Request-Id") {
+				t.Errorf("%s gives %d and the records %+v", outcome, w.Code, s.records)
+			}
+			return outcome
+		})
+	})
+}
+
+func TestNothingSlipsPastUnchecked(t *testing.T) {
+	const editRole = `[{"op":"add","path":"/role","value":"x"}]`
+	bothForms(t, func(t *testing.T, start func(*service) http.Handler) {
+		for _, c := range []struct {
+			method, body string
+			headers      []string
+			status       int
+		}{
+			{"PATCH", editBio, []string{"Content-Type: Application/JSON; charset=UTF-8; v=2"}, 200},
+			{"GET", "", nil, 200},
+			{"PATCH", editBio, nil, 415},
+			{"PATCH", editBio, []string{"Content-Type: text/plain"}, 415},
+			{"PATCH", editBio, []string{asPatch + "; charset=utf-16"}, 415},
+			{"PATCH", editBio, []string{asPatch, asMerge}, 415},
+			{"PATCH", editBio, []string{asPatch, "Content-Encoding: gzip"}, 415},
+			{"PATCH", `{"bio":"x"}`, []string{asMerge}, 415},
+			{"PUT", `[]`, []string{asPatch}, 415},
+			{"PUT", `{"bio":"x"}`, []string{asJSON}, 403},
+			{"POST", editRole, []string{asJSON}, 403},
+			{"GET", editRole, []string{asJSON}, 403},
+			{"PATCH", "", []string{asPatch}, 400},
+			{"PATCH", "[" + strings.Repeat(" ", 4<<20) + "]", []string{asPatch}, 413},
+		} {
+			s := &service{config: middleware.HTTPConfig{Policy: bioOnly(t)}}
+			w := send(start(s), c.method, c.body, c.headers...)
+			if w.Code != c.status || (len(s.bodies) == 1) != (c.status == 200) || (w.Header().Get("Accept-Patch") != "") != (c.status == 415) {
+				t.Errorf("%s %v: got %d, want %d: %s", c.method, c.headers, w.Code, c.status, w.Body)
+			}
+		}
+	})
+}
+
+func TestTheHandlerGetsOnlyWhatWasChecked(t *testing.T) {
+	bothForms(t, func(t *testing.T, start func(*service) http.Handler) {
+		s := &service{config: middleware.HTTPConfig{Policy: bioOnly(t), MergePatch: true}}
+		h := start(s)
+		send(h, "PATCH", "\ufeff"+`[{"op": "add", "PATH": "/role", "path": "/b\u0069o", "value": "x"}]`, asPatch)
+		send(h, "PATCH", `{ "bio": "x" }`, asMerge)
+		if got := strings.Join(s.bodies, " "); got != editBio+` {"bio":"x"}` {
+			t.Errorf("got %s", got)
+		}
+	})
+}
+
+func TestPreconditionsAndMissingDocuments(t *testing.T) {
+	missing := func(*http.Request) (middleware.Document, error) { return middleware.Document{}, middleware.ErrNotFound }
+	broken := func(*http.Request) (middleware.Document, error) { return middleware.Document{}, errors.New("S3CRET") }
+	bothForms(t, func(t *testing.T, start func(*service) http.Handler) {
+		for _, c := range []struct {
+			load           func(*http.Request) (middleware.Document, error)
+			method, header string
+			status         int
+		}{
+			{loads(`{}`), "PATCH", `If-Match: "v0", "v1"`, 200},
+			{loads(`{}`), "PATCH", `If-Match: *`, 200},
+			{loads(`{}`), "PATCH", `If-Match: "v0"`, 412},
+			{loads(`{}`), "PATCH", `If-Match: W/"v1"`, 412},
+			{loads(`{}`), "PUT", `If-None-Match: *`, 412},
+			{missing, "PUT", `If-None-Match: *`, 200},
+			{missing, "PUT", `If-Match: *`, 412},
+			{missing, "PUT", `X-Guest: 1`, 404},
+			{missing, "PATCH", ``, 404},
+			{broken, "PATCH", ``, 500},
+			{loads(``), "PATCH", ``, 500},
+			{loads(`{"S3CRET`), "PATCH", ``, 500},
+		} {
+			mayCreate := func(r *http.Request) bool { return r.Header.Get("X-Guest") == "" }
+			s := &service{config: middleware.HTTPConfig{Policy: bioOnly(t), Load: c.load, MayCreate: mayCreate}}
+			w := send(start(s), c.method, editBio, asJSON, cmp.Or(c.header, "X: y"))
+			if w.Code != c.status || (len(s.bodies) == 1) != (c.status == 200) || strings.Contains(w.Body.String(), "S3CRET") {
+				t.Errorf("%s %s: got %d, want %d: %s", c.method, c.header, w.Code, c.status, w.Body)
+			}
+		}
+	})
+}
+
+func TestALostRaceIsJudgedAgain(t *testing.T) {
+	policy, err := patchrules.Parse([]byte(`[{"test": {"op": "undefined", "path": "/doc/locked"}}]`))
+	if err != nil {
+		t.Fatal(err)
+	}
+	bothForms(t, func(t *testing.T, start func(*service) http.Handler) {
+		for _, c := range []struct {
+			winner, header string
+			status         int
+		}{{`{"a":1}`, "X: y", 200}, {`{"locked":true}`, "X: y", 403}, {`{"a":1}`, `If-Match: "v1"`, 412}} {
+			stored, saved := middleware.Document{Text: []byte(`{}`), Version: "v1"}, ""
+			s := &service{config: middleware.HTTPConfig{Policy: policy, Load: func(*http.Request) (middleware.Document, error) { return stored, nil }}}
+			s.handle = func(change *middleware.Change) error {
+				if stored = (middleware.Document{Text: []byte(c.winner), Version: "v2"}); change.Version != stored.Version {
+					return change.Stale()
+				}
+				saved = string(change.Result)
+				return nil
+			}
+			w := send(start(s), "PATCH", editBio, asPatch, c.header)
+			if w.Code != c.status || (saved == `{"a":1,"bio":"x"}`) != (c.status == 200) || len(s.records) != 1 || s.records[0].Version != "v2" {
+				t.Errorf("%+v: got %d, saved %q, recorded %+v", c, w.Code, saved, s.records)
+			}
+		}
+	})
+}
+
+func TestPoliciesPerRequestAndSwapped(t *testing.T) {
+	bothForms(t, func(t *testing.T, start func(*service) http.Handler) {
+		policies := map[string]*patchrules.Policy{"open": bioOnly(t), "shut": {}}
+		h := start(&service{config: middleware.HTTPConfig{PolicyFunc: func(r *http.Request) (*patchrules.Policy, error) {
+			return policies[r.Header.Get("Tenant")], nil
+		}}})
+		g, err := gate.New(gate.Config{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		g.SetPolicy(policies["open"])
+		swapped := start(&service{config: middleware.HTTPConfig{Gate: g}})
+		for tenant, want := range map[string]int{"open": 200, "shut": 403, "none": 500} {
+			if got := send(h, "PATCH", editBio, asPatch, "Tenant: "+tenant).Code; got != want {
+				t.Errorf("%s: got %d", tenant, got)
+			}
+			if g.SetPolicy(policies[tenant]); send(swapped, "PATCH", editBio, asPatch).Code != min(want, 403) {
+				t.Errorf("%s: the swap had no effect", tenant)
+			}
+		}
+	})
+}
+
+func TestAFailingSinkIsReportedAndChangesNoDecision(t *testing.T) {
+	bothForms(t, func(t *testing.T, start func(*service) http.Handler) {
+		var lost []string
+		h := start(&service{config: middleware.HTTPConfig{
+			Policy:       bioOnly(t),
+			Audit:        audit.SinkFunc(func(context.Context, audit.Record) error { return io.ErrShortWrite }),
+			OnAuditError: func(_ *http.Request, r audit.Record, _ error) { lost = append(lost, r.Outcome) },
+		}})
+		refused, allowed := send(h, "PATCH", `[{"op":"remove","path":"/role"}]`, asPatch), send(h, "PATCH", editBio, asPatch)
+		if refused.Code != 403 || allowed.Code != 200 || strings.Join(lost, " ") != "denied allowed" {
+			t.Errorf("got %d and %d, and lost %v", refused.Code, allowed.Code, lost)
+		}
+	})
+}
+
+func TestATakenRecordReachesTheSinkOnlyIfTheHandlerFails(t *testing.T) {
+	for _, failure := range []error{nil, io.ErrShortWrite} {
+		var records []audit.Record
+		s := &service{handle: func(change *middleware.Change) error {
+			if change.TakeRecord().Outcome != "allowed" {
+				t.Error("the record is not that of the change")
+			}
+			return failure
+		}}
+		s.config = middleware.HTTPConfig{Policy: bioOnly(t), Audit: audit.SinkFunc(func(_ context.Context, r audit.Record) error {
+			records = append(records, r)
+			return nil
+		})}
+		if send(s.onEcho(), "PATCH", editBio, asPatch); (len(records) == 1 && records[0].Failed) != (failure != nil) {
+			t.Errorf("after %v the sink has %+v", failure, records)
+		}
+	}
+}
+
+func TestNoPolicyIsAConfigurationError(t *testing.T) {
+	g, err := gate.New(gate.Config{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, config := range []middleware.Config{{}, {Gate: g}} {
+		if _, err := config.ToMiddleware(); err == nil || !strings.Contains(err.Error(), "no policy") {
+			t.Errorf("got %v", err)
+		}
+	}
+}
+
+func TestImportingTheMiddlewareLinksNoDriverOrCLI(t *testing.T) {
+	packages, err := exec.CommandContext(t.Context(), "go", "list", "-deps", ".").Output()
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, unwanted := range []string{"sqlite", "pgx", "database/sql\n", "cobra", "prometheus", "internal/cli", "internal/store"} {
+		if strings.Contains(string(packages), unwanted) {
+			t.Errorf("it links %s", unwanted)
+		}
+	}
+}
