@@ -172,6 +172,9 @@ func (c call) run() *Value {
 	} else {
 		v = c.fn.eval(c)
 	}
+	if v.Kind == Unknown && c.fn.mode != wrapping {
+		v = c.overCases(v)
+	}
 	// A yes or no about a secret, such as whether it is empty, is not the secret.
 	answer := c.fn.returns == Bool && c.fn.name != "bool"
 	if v.marks&marks == marks && (from == nil || v.origin() != nil) && !(answer && v.Has(Secret)) {
@@ -186,6 +189,31 @@ func (c call) run() *Value {
 		result.From = from
 	}
 	return &result
+}
+
+// overCases tells what an unknown result can be, where an argument is one of a few values.
+func (c call) overCases(v *Value) *Value {
+	last, combinations := -1, 1
+	for i, arg := range c.args {
+		if cases := arg.Cases(); cases != nil && !slices.ContainsFunc(cases, (*Value).Open) {
+			if combinations *= len(cases); combinations > maxCases {
+				return v
+			}
+			last = i
+		}
+	}
+	if last < 0 {
+		return v
+	}
+	results := slices.Clone(c.args[last].Cases())
+	for i, alternative := range results {
+		c.Charge(valueCost + stepCost*len(c.args))
+		args := slices.Clone(c.args)
+		args[last] = alternative.Marked(args[last].marks)
+		results[i], _ = c.attempt(func() *Value { return c.apply(c.fn, args) })
+	}
+	c.Read(results...)
+	return c.Admit(v.oneOrSame(results))
 }
 
 // unknown is the call's result when it cannot be worked out.

@@ -205,7 +205,7 @@ func (e *Env) accessOne(container, key *Value, written, optional bool) *Value {
 		return nullValue.Marked(marks & Assumed)
 	}
 	e.note(&Problem{Message: missingPart(container, key, written), Marks: marks})
-	return e.anyPart(container, key, false).refined(func(d *detail) { d.kind, d.cases, d.nonEmpty = Unknown, nil, false })
+	return e.unknownPart(container, key)
 }
 
 func missingPart(container, key *Value, written bool) string {
@@ -220,19 +220,34 @@ func missingPart(container, key *Value, written bool) string {
 	return fmt.Sprintf("%s cannot be indexed by %s", container.Kind, key.Kind)
 }
 
+func (e *Env) unknownPart(container, key *Value) *Value {
+	return e.Unknown("part", Unknown, container, key).Shown(show(container) + "[" + show(key) + "]")
+}
+
 // anyPart is a member or element whose key is not known.
 func (e *Env) anyPart(container, key *Value, optional bool) *Value {
-	v := e.Unknown("part", Unknown, container, key).Shown(show(container) + "[" + show(key) + "]")
 	var parts []*Value
-	if each := container.Each(); each != nil {
-		parts = append(parts, each)
-	} else if !container.Open() {
-		parts = elements(container)
+	sources := container.Cases()
+	if sources == nil || container.Each() != nil {
+		sources = []*Value{container}
+	}
+	for _, source := range sources {
+		switch each := source.Each(); {
+		case each != nil:
+			parts = append(parts, each)
+		case source.Open() && len(sources) > 1:
+			parts = append(parts, e.unknownPart(source, key))
+		case source.Open():
+			return e.unknownPart(container, key)
+		default:
+			e.Charge(stepCost * len(source.Items))
+			parts = append(parts, elements(source)...)
+		}
 	}
 	if optional && parts != nil {
 		parts = append(parts, nullValue)
 	}
-	return e.Admit(v.OneOf(parts))
+	return e.Admit(e.unknownPart(container, key).OneOf(parts)).Marked(container.marks | key.marks)
 }
 
 func elements(v *Value) []*Value {

@@ -204,7 +204,7 @@ func rounds(count *Value) (int64, bool) {
 
 // AnyIndex stands for each index of a loop whose rounds are not known.
 func (e *Env) AnyIndex(name string, count *Value) *Value {
-	index := e.Unknown("copyIndex", Number, NewString(name), count)
+	index := e.Unknown("copyIndex", Number, NewString(name), count).holding()
 	return index.Shown(showCall("copyIndex", []*Value{NewString(name)}))
 }
 
@@ -225,7 +225,7 @@ func (e *Env) Loop(loop *Value, name string, main bool) *Value {
 	if !known {
 		each := e.quiet().inLoop(name, e.AnyIndex(name, count), main).Expand(input)
 		v := e.Unknown("copy", Array, count, each)
-		v.marks, v.At, v.From = count.marks, loop.At, loop.From
+		v.marks, v.At, v.From = count.marks&Assumed, loop.At, loop.From
 		return e.Admit(v.WithEach(each))
 	}
 	items, size := make([]Item, most), 0

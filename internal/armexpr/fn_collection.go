@@ -94,7 +94,7 @@ func makeRange(c call) *Value {
 func length(c call) *Value {
 	switch v := c.args[0]; {
 	case v.Open() || v.HasUnknownNames():
-		return c.unknown()
+		return c.unknown().holding(v)
 	case v.Kind == String:
 		c.Read(v)
 		return NewInt(int64(TextLength(v.Text)))
@@ -181,7 +181,7 @@ func (c call) someOf(arrays ...*Value) *Value {
 	if len(all) == 0 {
 		return v
 	}
-	return c.Admit(v.WithEach(c.either("oneOf", nil, all...)))
+	return c.Admit(v.WithEach(c.either("oneOf", nil, all...)).holding(arrays...))
 }
 
 // contains minds letter case in strings and arrays, and ignores it in names.

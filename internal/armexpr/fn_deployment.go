@@ -30,7 +30,9 @@ type Target struct {
 func deploymentFunctions() []builtin {
 	late := func(name string, least, most int, returns Kind, timing Timing) builtin {
 		args := slices.Repeat([]kinds{anything}, most)
-		return builtin{name: name, least: least, args: args, returns: returns, mode: wrapping, timing: timing, eval: call.unknown}
+		return builtin{name: name, least: least, args: args, returns: returns, mode: wrapping, timing: timing, eval: func(c call) *Value {
+			return c.unknown().holding() // a secret in a resource's name does not make its properties secret
+		}}
 	}
 	id := func(name string, least int, eval func(call) *Value) builtin {
 		return builtin{name: name, least: least, args: []kinds{aScalar}, variadic: true, returns: String, nonEmpty: true, mode: partial, eval: eval}

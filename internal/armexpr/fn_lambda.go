@@ -83,8 +83,9 @@ func (c lambdaCall) symbolic() *Value {
 	container := c.args[0]
 	variable := func(n int64) *Value { return c.Unknown("element", Unknown, container, NewInt(n)) }
 	args := []*Value{variable(0), variable(1), variable(2)}
-	if each := container.Each(); each != nil && c.fn.name == "map" {
-		args[0] = each
+	if c.fn.name == "map" {
+		args[0] = c.anyPart(container, c.Unknown("index", Number), false)
+		args[1] = args[1].holding()
 	}
 	whole := c.call
 	whole.args = slices.Clone(c.args)
@@ -94,7 +95,7 @@ func (c lambdaCall) symbolic() *Value {
 	}
 	switch c.fn.name {
 	case "map":
-		return c.Admit(whole.unknown().WithEach(whole.args[1]))
+		return c.Admit(whole.unknown().WithEach(whole.args[1]).holding(container))
 	case "filter", "sort":
 		return whole.someOf(container)
 	}

@@ -171,7 +171,7 @@ func (e *Env) coalesce(args []*Expr) *Value {
 			if len(cases) == 0 {
 				cases = []*Value{v}
 			}
-			return e.Admit(e.Unknown("coalesce", Unknown, v, rest).OneOf(append(cases, rest)))
+			return e.Admit(e.Unknown("coalesce", Unknown, v, rest).OneOf(append(cases, rest))).Marked(v.marks)
 		default:
 			return v
 		}
@@ -245,10 +245,6 @@ func equalToOpen(open, known *Value) verdict {
 		return no
 	}
 	if known.Kind == String && (!strings.HasPrefix(known.Text, open.Prefix()) || !strings.HasSuffix(known.Text, open.Suffix())) {
-		return no
-	}
-	cases := open.Cases()
-	if cases != nil && !slices.ContainsFunc(cases, func(c *Value) bool { return c.Open() || equal(c, known) != no }) {
 		return no
 	}
 	return undecided

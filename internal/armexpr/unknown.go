@@ -100,28 +100,48 @@ func (v *Value) WithEach(each *Value) *Value {
 	return v.refined(func(d *detail) { d.each = each })
 }
 
-// OneOf returns the Unknown with the values that it is one of, if they are few.
+// OneOf returns the Unknown with the values that it is one of, which it keeps
+// if they are few. It is then as secret as they are, whatever it was made from.
 func (v *Value) OneOf(alternatives []*Value) *Value {
 	if len(alternatives) == 0 {
 		return v
 	}
 	kind, nonEmpty := alternatives[0].Type(), true
 	var cases []*Value
+	var marks, inner Mark
 	for _, alternative := range alternatives {
 		if alternative.Type() != kind {
 			kind = Unknown
 		}
 		nonEmpty = nonEmpty && alternative.NonEmpty()
-		if inner := alternative.Cases(); inner != nil {
-			cases = append(cases, inner...)
-		} else {
+		marks, inner = marks|alternative.marks, inner|alternative.inner
+		switch nested := alternative.Cases(); {
+		case len(cases) > maxCases:
+		case nested != nil:
+			cases = append(cases, nested...)
+		default:
 			cases = append(cases, alternative)
 		}
 	}
 	if len(cases) > maxCases {
-		cases = nil
+		cases, marks = nil, marks|inner&provenance
 	}
-	return v.refined(func(d *detail) { d.kind, d.nonEmpty, d.cases = kind, nonEmpty, cases })
+	v = v.refined(func(d *detail) {
+		if d.cases, d.nonEmpty = cases, d.nonEmpty || nonEmpty; kind != Unknown {
+			d.kind = kind
+		}
+	})
+	v.marks = v.marks&^Secret | marks
+	return v
+}
+
+// oneOrSame is OneOf, but gives the one known value that all the alternatives are, if they are.
+func (v *Value) oneOrSame(alternatives []*Value) *Value {
+	v = v.OneOf(alternatives)
+	if len(alternatives) == 0 || slices.ContainsFunc(alternatives, func(a *Value) bool { return !a.Known() || !identical(a, alternatives[0]) }) {
+		return v
+	}
+	return alternatives[0].Marked(v.marks | v.inner)
 }
 
 // either returns the value that is one of the alternatives, as cause decides.
@@ -130,18 +150,17 @@ func (r *Run) either(op string, cause *Value, alternatives ...*Value) *Value {
 	if cause != nil {
 		args = append([]*Value{cause}, alternatives...)
 	}
-	v := r.Unknown(op, Unknown, args...)
-	v.marks &^= Secret // it is as secret as the alternatives, whatever the cause is
-	same := true
-	for _, alternative := range alternatives {
-		v.marks |= alternative.marks
-		v.marks |= alternative.inner & Secret
-		same = same && alternative.Known() && identical(alternative, alternatives[0])
+	return r.Admit(r.Unknown(op, Unknown, args...).oneOrSame(alternatives))
+}
+
+// holding is for a new Unknown that keeps track of the secrets in its parts.
+// It is itself a secret only if one of the containers is.
+func (v *Value) holding(containers ...*Value) *Value {
+	v.marks &^= Secret
+	for _, container := range containers {
+		v.marks |= container.marks
 	}
-	if same && len(alternatives) > 0 {
-		return alternatives[0].Marked(v.marks)
-	}
-	return r.Admit(v.OneOf(alternatives))
+	return v
 }
 
 // Type is the JSON kind of v. For an Unknown or a Choice it is the kind that v
@@ -213,8 +232,8 @@ func (v *Value) Index(i int) *Value {
 		return v.MapOptions(func(option *Value) *Value { return orNull(option.Index(i)) })
 	case v.Is(Unknown):
 		element := v.part("["+strconv.Itoa(i)+"]", NewInt(int64(i)), func(c *Value) *Value { return c.Index(i) })
-		if each := v.Each(); each != nil {
-			return element.OneOf([]*Value{each, nullValue}).Marked(each.marks)
+		if each := v.Each(); each != nil && element.Kind == Unknown {
+			return element.OneOf([]*Value{each, nullValue}).Marked(v.marks)
 		}
 		return element
 	}
@@ -231,12 +250,15 @@ func (v *Value) unknownMember(name string) *Value {
 // part returns an unknown member or element of an Unknown.
 func (v *Value) part(suffix string, key *Value, of func(*Value) *Value) *Value {
 	part := derive(v.Text+suffix, "part", Unknown, v, key)
-	part.marks, part.At, part.From = v.marks, v.At, v.From
+	part.marks, part.At, part.From = v.marks|v.inner&Assumed, v.At, v.From
 	cases := slices.Clone(v.Cases())
 	for i, alternative := range cases {
 		cases[i] = orNull(of(alternative)).within(alternative)
 	}
-	return part.OneOf(cases)
+	if part = part.oneOrSame(cases).Marked(v.marks); part.Kind != Unknown {
+		return part.WrittenAt(v.At)
+	}
+	return part
 }
 
 // Concat joins strings, other scalars and unknowns, and keeps what is known of the result.

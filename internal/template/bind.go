@@ -45,7 +45,7 @@ func (b *binder) free(i int, cause *armexpr.Value) *armexpr.Value {
 
 // narrow adds to an unknown what the type of parameter i tells of it, since Azure enforces that.
 func (b *binder) narrow(i int, v *armexpr.Value) *armexpr.Value {
-	if v.Kind != armexpr.Unknown || v.Cases() != nil {
+	if v.Kind != armexpr.Unknown || v.Cases() != nil && !slices.ContainsFunc(v.Cases(), (*armexpr.Value).Open) {
 		return v
 	}
 	name, f := b.scope.parameters.names[i], b.scope.parameters.all[i].typ.resolved()
@@ -103,8 +103,8 @@ func (a arguments) bind(b *binder, i int) *armexpr.Value {
 		case v.Kind == armexpr.Null && p.byDefault != nil:
 			return b.byDefault(i, !entry.Open()).Marked(v.OwnMarks() & armexpr.Assumed)
 		case v.Type() == armexpr.Unknown && p.byDefault != nil:
-			b.Read(p.byDefault)
-			return b.Unknown("coalesce", armexpr.Unknown, v, b.byDefault(i, false)).Shown(v.Text).WrittenAt(v.At)
+			both := []*armexpr.Value{v, b.byDefault(i, false)}
+			return b.Unknown("coalesce", armexpr.Unknown, both...).Shown(v.Text).WrittenAt(v.At).OneOf(both)
 		}
 		return v
 	}
@@ -150,7 +150,7 @@ func (x *expander) eachCase(v *armexpr.Value, f func(*armexpr.Value) *armexpr.Va
 			return option
 		}
 		return x.Unknown("argument", armexpr.Unknown, append([]*armexpr.Value{option}, cases...)...).
-			Shown(option.Text).WrittenAt(option.At).OneOf(cases)
+			Shown(option.Text).WrittenAt(option.At).OneOf(cases).Marked(option.OwnMarks())
 	}))
 }
 

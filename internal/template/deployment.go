@@ -109,6 +109,9 @@ func (x *expander) visible(f frame, properties, template *armexpr.Value, scope e
 		}
 		x.opaque(f.site, at, properties, "the nested template is not known before deployment", "Write the template out.")
 		return false
+	case link == nil && !template.Is(armexpr.Object) && (properties.Has(armexpr.Assumed) || properties.Get("template").Has(armexpr.Assumed)):
+		x.opaque(f.site, properties, properties, "a parameter decides what the nested template declares", "Write the template out.")
+		return false
 	case link != nil:
 		x.opaque(f.site, link, properties.With("template", nil), "the template is linked", "Nest the template in properties.template.")
 		if template != nil && !link.Open() {
@@ -136,7 +139,7 @@ func chosenByDefault(v *armexpr.Value) bool {
 	if v.Has(armexpr.Defaulted) || list.Has(armexpr.Defaulted) {
 		return true
 	}
-	if list.Holds(armexpr.Defaulted) {
+	if list.Holds(armexpr.Defaulted) && !list.Open() {
 		for _, item := range list.Items {
 			if chosenByDefault(item.Value) {
 				return true

@@ -37,13 +37,16 @@ const maxSecureDepth = 4
 
 // markSecure marks the parts of v that its type calls secure.
 func (x *expander) markSecure(t *typeDef, v *armexpr.Value, depth int) *armexpr.Value {
-	if v.Has(armexpr.Secret) || !x.holdsSecure(t) {
+	if v.Has(armexpr.Secret) || v.Kind == armexpr.Null && !t.secure || !x.holdsSecure(t) {
 		return v
 	}
 	x.Enter()
 	defer x.Leave()
-	if t.secure || v.Kind == armexpr.Choice || v.Open() && (depth >= maxSecureDepth || v.Cases() != nil) {
+	if t.secure || v.Open() && depth >= maxSecureDepth {
 		return x.Spread(v, armexpr.Secret)
+	}
+	if v.Kind == armexpr.Choice || v.Cases() != nil {
+		return x.eachCase(v, func(v *armexpr.Value) *armexpr.Value { return x.markSecure(t, v, depth) })
 	}
 	if t.ref != nil {
 		v = x.markSecure(t.ref, v, depth)
@@ -88,7 +91,7 @@ func (x *expander) markUnknown(t *typeDef, v *armexpr.Value, depth int) *armexpr
 	if t.items != nil && x.holdsSecure(t.items) {
 		each := v.Each()
 		if each == nil {
-			each = x.Unknown("element", armexpr.Unknown, v).WrittenAt(v.At)
+			each = v.Index(0).Shown(v.Text + "[*]")
 		}
 		v = x.Admit(v.WithEach(x.markSecure(t.items, each, depth)))
 	}

@@ -45,7 +45,11 @@ func (x *expander) missing(s *site, object *armexpr.Value, what, name string) {
 // expect reports whether v has the kind, and records a fault if it surely has another.
 func (x *expander) expect(s *site, v *armexpr.Value, what string, kind armexpr.Kind) bool {
 	if v != nil && v.Kind != kind && !v.Open() {
-		x.flagAt(s, ruleStructure, refused, v, fmt.Sprintf("%s must be %s, not %s", what, kind, v.Kind), fmt.Sprintf("Write %s here.", kind))
+		severity := refused
+		if v.Has(armexpr.Assumed) {
+			severity = untidy // a placeholder, perhaps, that other parameter values replace
+		}
+		x.flagAt(s, ruleStructure, severity, v, fmt.Sprintf("%s must be %s, not %s", what, kind, v.Kind), fmt.Sprintf("Write %s here.", kind))
 	}
 	return v.Is(kind)
 }
