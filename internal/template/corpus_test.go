@@ -51,7 +51,18 @@ func TestPublishedHashes(t *testing.T) {
 	}
 }
 
+// refusedByAzure has the real templates with a fault of severity 1, and the rule.
+var refusedByAzure = map[string]string{
+	"azurestack/appservice-fileserver-sqlserver-ha.json":          "ARM-TYPE-MISMATCH",     // its parameter file has placeholders outside allowedValues
+	"azurestack/azurebackupserver.json":                           "ARM-TYPE-MISMATCH",     // "2" for an int
+	"bicep-examples/api-management-create-all-resources-sym.json": "ARM-RESOURCE-NAME",     // wrong numbers of segments, and a name twice
+	"bicep-tests/resourceids.json":                                "ARM-DEPENDENCY",        // an id lacks a slash
+	"docs-samples/application-insights-servicefabriccluster.json": "ARM-EXPRESSION-SYNTAX", // a placeholder in brackets
+	"psrule/containerapp.json":                                    "ARM-RESOURCE-NAME",     // two apps of one name
+}
+
 func TestRealTemplates(t *testing.T) {
+	refused := map[string]string{}
 	for _, path := range corpus.Templates(t) {
 		name := filepath.Base(filepath.Dir(path)) + "/" + filepath.Base(path)
 		doc := parseFile(t, path)
@@ -66,16 +77,24 @@ func TestRealTemplates(t *testing.T) {
 			}
 			settings = append(settings, template.Options{Parameters: parameters})
 		}
-		for i, options := range settings {
+		for _, options := range settings {
 			e, err := template.Expand(t.Context(), doc, options, nil)
 			if err != nil {
 				t.Errorf("%s: %v", name, err)
 				continue
 			}
 			for _, f := range e.Faults {
-				t.Logf("F %d %d %s %s:%d %s", i, f.Severity, f.Rule, name, doc.Locate(f.Nodes[0])[f.Nodes[0]].Line, f.Message)
+				if f.Severity == 1 {
+					refused[name] = f.Rule
+				}
+				if f.Severity == 1 && f.Rule != refusedByAzure[name] || f.Rule == "ARM-UNDEFINED-REFERENCE" {
+					t.Errorf("%s:%d: %s", name, doc.Locate(f.Nodes[0])[f.Nodes[0]].Line, f.Message)
+				}
 			}
 		}
+	}
+	if !reflect.DeepEqual(refused, refusedByAzure) {
+		t.Errorf("refused %v, want %v", refused, refusedByAzure)
 	}
 }
 

@@ -15,7 +15,8 @@ type referent struct {
 	node    int   // in the graph, where the instances come first
 	members []int // instances
 	// byName tells that a member has it as its name, and not as its symbol or loop.
-	byName bool
+	byName   bool
+	bySymbol bool
 }
 
 // checkDeclared checks the resources of one template against each other.
@@ -65,20 +66,7 @@ func (x *expander) checkDependencies(h *header, d *declared) {
 	if nodes == nil {
 		return
 	}
-	for i, inst := range d.instances {
-		join := func(spellings []string, byName bool) {
-			for _, spelling := range spellings {
-				r := referents[spelling]
-				if r == nil || len(r.members) > 0 && r.members[len(r.members)-1] == i {
-					continue
-				}
-				r.members, r.byName = append(r.members, i), r.byName || byName
-			}
-		}
-		join(inst.names.groups, false)
-		join(inst.names.keys, true)
-		join(inst.names.plain, true)
-	}
+	findReferents(referents, d.instances)
 
 	edges := make([][]int, len(d.instances))
 	var loose *looseNames
@@ -108,6 +96,27 @@ func (x *expander) checkDependencies(h *header, d *declared) {
 		}
 		return nodes[node-len(edges)].members
 	}, func(cycle []int) { x.dependencyCycle(d.instances, cycle) })
+}
+
+// findReferents lets a symbol come before a name that happens to be the same.
+func findReferents(referents map[string]*referent, instances []*instance) {
+	for i, inst := range instances {
+		if r := referents[inst.names.symbol]; r != nil && inst.names.symbol != "" {
+			r.members, r.bySymbol = append(r.members, i), true
+		}
+	}
+	for i, inst := range instances {
+		join := func(byName bool, spellings ...string) {
+			for _, spelling := range spellings {
+				if r := referents[spelling]; r != nil && !r.bySymbol && spelling != "" && (r.members == nil || r.members[len(r.members)-1] != i) {
+					r.members, r.byName = append(r.members, i), r.byName || byName
+				}
+			}
+		}
+		join(false, inst.names.loop)
+		join(true, inst.names.keys...)
+		join(true, inst.names.plain...)
+	}
 }
 
 // linkDependent notes the resources that a child depends on and that could be its parent.
@@ -152,7 +161,7 @@ type looseNames struct {
 func newLooseNames(instances []*instance) *looseNames {
 	l := &looseNames{known: map[string]bool{}, unknown: map[string][]string{}, types: map[string]bool{}}
 	for _, inst := range instances {
-		for _, key := range slices.Concat(inst.names.keys, inst.names.plain, inst.names.groups) {
+		for _, key := range slices.Concat(inst.names.keys, inst.names.plain, []string{inst.names.symbol, inst.names.loop}) {
 			last := lastSegment(key)
 			typ, _, isKey := strings.Cut(key, "|")
 			if !isKey {

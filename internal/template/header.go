@@ -32,6 +32,7 @@ type header struct {
 	level      armexpr.Level
 	symbolic   bool // languageVersion 2.0, or one that led to it
 	hasProfile bool
+	cyclic     bool // its parameters and variables have a cycle that is written out
 
 	definitions table[*armexpr.Value]
 	types       map[*armexpr.Value]*typeDef

@@ -14,8 +14,9 @@ type names struct {
 	typ    string
 	keys   []string // one for each spelling of the name
 	plain  []string // its full name and its last segment, and more keys for dependsOn
-	groups []string // its symbol and its loop, which stand for all rounds
-	target string   // the subscription and resource group
+	symbol string   // stands for all rounds, as loop does
+	loop   string
+	target string // the subscription and resource group
 
 	// ancestors has the keys of its parent, then of its grandparent and so on.
 	ancestors    [][]string
@@ -62,11 +63,7 @@ func (x *expander) index(f frame, inst *instance, r round, body *armexpr.Value) 
 	if r.label != r.symbol {
 		n.plain = append(n.plain, jsontree.Fold(r.label))
 	}
-	for _, name := range []string{r.symbol, r.loop} {
-		if name = jsontree.Fold(name); name != "" && !slices.Contains(n.groups, name) {
-			n.groups = append(n.groups, name)
-		}
-	}
+	n.symbol, n.loop = jsontree.Fold(r.symbol), jsontree.Fold(r.loop)
 	if scope != nil && !jsontree.EqualFold(inst.Type, deploymentType) {
 		var keys []string
 		for _, id := range x.spellings(scope) {

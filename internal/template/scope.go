@@ -44,11 +44,14 @@ func (s *scope) env(r *armexpr.Run) *armexpr.Env {
 	return &armexpr.Env{Run: r, Scope: s, Target: s.target}
 }
 
-func (c *cell) get(r *armexpr.Run, name string, compute func() *armexpr.Value) *armexpr.Value {
+func (s *scope) get(r *armexpr.Run, c *cell, name string, source *armexpr.Value, compute func() *armexpr.Value) *armexpr.Value {
 	if c.value != nil {
 		return c.value
 	}
 	if c.busy {
+		if !s.cyclic { // a computed name hid the cycle until now
+			s.pending.flagAt(s.pending.site, ruleCycle, refused, source, quote(name)+" depends on itself", "Break the cycle.")
+		}
 		return r.Unknown("cycle", armexpr.Unknown, armexpr.NewString(name))
 	}
 	r.Enter()
@@ -64,7 +67,7 @@ func (s *scope) Parameter(r *armexpr.Run, name string) *armexpr.Value {
 	if !ok {
 		return undeclared(r, "parameters", name, s.parameters.open)
 	}
-	return s.values[i].get(r, name, func() *armexpr.Value {
+	return s.get(r, &s.values[i], s.parameters.names[i], s.parameters.all[i].source, func() *armexpr.Value {
 		return s.pending.markSecure(s.parameters.all[i].typ, s.pending.bind(s.pending, i), 0)
 	})
 }
@@ -75,7 +78,7 @@ func (s *scope) Variable(r *armexpr.Run, name string) *armexpr.Value {
 	if !ok {
 		return undeclared(r, "variables", name, s.variables.open)
 	}
-	return s.variableCells[i].get(r, name, func() *armexpr.Value {
+	return s.get(r, &s.variableCells[i], s.variables.names[i], s.variables.all[i].source, func() *armexpr.Value {
 		b, v := s.pending, s.variables.all[i]
 		env := b.reporting(s.env(r), b.site.in("variable "+s.variables.names[i], v.source), b.condition)
 		if v.isLoop {
@@ -109,7 +112,7 @@ func (b *binder) byDefault(i int, used bool) *armexpr.Value {
 	if p.byDefault == nil {
 		return nil
 	}
-	return b.scope.defaults[i].get(b.Run, name, func() *armexpr.Value {
+	return b.scope.get(b.Run, &b.scope.defaults[i], name, p.source, func() *armexpr.Value {
 		s, condition := b.parameterSite(i), b.condition
 		if !used {
 			condition = armexpr.NewBool(false)

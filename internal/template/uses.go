@@ -60,6 +60,7 @@ func (x *expander) checkReferences(s *site, h *header) {
 		add("variable", h.variables.names[i], inVariable, v.source, v.source, v.isLoop)
 	}
 	x.findCycles(len(nodes), func(i int) []int { return nodes[i].reads }, func(cycle []int) {
+		h.cyclic = true
 		first := slices.MinFunc(cycle, func(a, b int) int { return strings.Compare(nodes[a].name, nodes[b].name) })
 		message := fmt.Sprintf("%s %s depends on itself", nodes[first].what, quote(nodes[first].name))
 		if len(cycle) > 1 {
