@@ -7,6 +7,8 @@ import (
 	"encoding/json"
 	"fmt"
 	"iter"
+	"maps"
+	"slices"
 	"strings"
 	"time"
 
@@ -23,6 +25,9 @@ type Entry struct {
 	Revision int64 `json:"revision,omitempty"`
 	audit.Record
 }
+
+// Rules returns the rules by which a Filter finds the record, sorted.
+func (e Entry) Rules() []string { return slices.Sorted(maps.Keys(namedRules(e.Record))) }
 
 // key makes text fit for an indexed column: PostgreSQL takes neither NUL nor
 // invalid UTF-8, nor a long index entry. What is looked up goes through it too.
