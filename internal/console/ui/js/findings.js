@@ -1,0 +1,60 @@
+// ARM and BPA findings.
+import { h } from './dom.js';
+import { number } from './format.js';
+import { badge, clipped, empty, pageOf, showMore } from './parts.js';
+
+const SEVERITIES = { 1: ['denied', 'High'], 2: ['invalid', 'Medium'], 3: ['plain', 'Low'] };
+const MOST_PLACES = 8;
+
+export function placesOf(finding) {
+  return (finding.locations ?? []).filter((place) => place.line > 0);
+}
+
+function heading(finding) {
+  return h('p.finding-head',
+    badge(...SEVERITIES[finding.severity]),
+    h('span.rule', finding.rule),
+    finding.verdict === 'unknown' && h('span.tag', { title: 'It depends on a value that is not known before deployment' }, 'unknown value'),
+    finding.exemption && h('span.tag', 'exempt'));
+}
+
+function advice(finding) {
+  // The address comes from a rule file, so only the web's schemes are linked.
+  const help = /^https?:\/\//i.test(finding.helpUri ?? '') &&
+    h('a', { href: finding.helpUri, target: '_blank', rel: 'noopener noreferrer' }, 'Read more');
+  return [
+    (finding.recommendation || help) && h('p.muted', finding.recommendation, ' ', help),
+    finding.exemption && h('p.muted', 'Exempt: ', finding.exemption),
+  ];
+}
+
+// findingNote stands under a line of the source.
+export function findingNote(finding) {
+  return h('div.note', { 'data-tone': SEVERITIES[finding.severity][0] }, heading(finding), h('p', clipped(finding.message)), advice(finding));
+}
+
+// findingList lists findings, the gravest first. show, if given, goes to a place
+// in the source. A brief list leaves the advice to the notes there.
+export function findingList(findings, { show, brief } = {}) {
+  if (findings.length === 0) return empty('No findings', 'The template passes every check.');
+  const line = (finding) => finding.locations?.[0]?.line ?? 0;
+  const sorted = findings.toSorted((a, b) => a.severity - b.severity || line(a) - line(b));
+  const list = h('ul.findings');
+  return [list, showMore(list, pageOf(sorted, 100), (finding) => {
+    const head = heading(finding);
+    if (finding.blocking && !brief) head.append(h('span.tag', 'blocking'));
+    return h('li', head, h('p', clipped(finding.message)), !brief && advice(finding),
+      finding.resource && h('p.resource', clipped(finding.resource, 200)), places(finding, show, brief));
+  }, 'Show more findings')];
+}
+
+function places(finding, show, brief) {
+  const all = placesOf(finding);
+  return h('p.places',
+    all.slice(0, MOST_PLACES).map((place) => {
+      const label = `Line ${number(place.line)}`;
+      return h('span', show ? h('button.inline', { type: 'button', onclick: () => show(place) }, label) : label,
+        !brief && [' ', h('code.muted', clipped(place.pointer, 200))]);
+    }),
+    all.length > MOST_PLACES && h('span.muted', `and ${number(all.length - MOST_PLACES)} more`));
+}

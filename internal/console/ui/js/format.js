@@ -1,0 +1,22 @@
+// Times are in UTC throughout, so that everyone sees the same days as the log has.
+
+export function number(n) {
+  return n.toLocaleString('en-US');
+}
+
+export function count(n, noun) {
+  return `${number(n)} ${noun}${n === 1 ? '' : 's'}`;
+}
+
+export function bytes(n) {
+  if (n < 1000) return count(n, 'byte');
+  return n < 999_950 ? `${(n / 1e3).toFixed(1)} kB` : `${(n / 1e6).toFixed(1)} MB`;
+}
+
+export function timestamp(time) {
+  return new Date(time).toISOString().slice(0, 19).replace('T', ' ');
+}
+
+export function capitalized(text) {
+  return text.charAt(0).toUpperCase() + text.slice(1);
+}
