@@ -177,7 +177,7 @@ func (c call) run() *Value {
 	}
 	// A yes or no about a secret, such as whether it is empty, is not the secret.
 	answer := c.fn.returns == Bool && c.fn.name != "bool"
-	if v.marks&marks == marks && (from == nil || v.origin() != nil) && !(answer && v.Has(Secret)) {
+	if v.marks&marks == marks && (from == nil || v.origin() != nil) && (!answer || !v.Has(Secret)) {
 		return v
 	}
 	c.Charge(valueCost)

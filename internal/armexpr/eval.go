@@ -3,8 +3,8 @@ package armexpr
 import (
 	"fmt"
 	"slices"
+	"unicode/utf8"
 
-	"github.com/patchfence/patchfence/internal/jsontree"
 	"github.com/patchfence/patchfence/internal/safetext"
 )
 
@@ -70,7 +70,7 @@ type binding struct {
 
 func (r *Run) find(b *binding, name string) *Value {
 	for ; b != nil; b = b.outer {
-		if r.Charge(1); jsontree.EqualFold(b.name, name) {
+		if r.Charge(1 + len(name)); SameName(b.name, name) {
 			return b.value
 		}
 	}
@@ -187,9 +187,10 @@ func (e *Env) accessOne(container, key *Value, written, optional bool) *Value {
 			return e.anyPart(container, key, optional)
 		}
 	case container.Kind == Object:
-		e.Charge(len(container.Items) * (1 + key.size/16))
+		// Letters outside ASCII are slow to compare.
+		e.Charge(len(container.Items) * (1 + key.size/8 + stepCost*(len(key.Text)-utf8.RuneCountInString(key.Text))))
 		if container.HasUnknownNames() {
-			e.Charge((walkCost*container.size + len(container.Items)*key.size))
+			e.Charge(walkCost*container.size + len(container.Items)*key.size)
 		}
 	}
 	if isIndex {

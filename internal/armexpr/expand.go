@@ -170,6 +170,7 @@ func (e *Env) inLoop(name string, index *Value, main bool) *Env {
 // Count evaluates the count of a loop. It returns the most rounds that there
 // can be, or false if that is not known or is no valid count.
 func (e *Env) Count(loop *Value) (count *Value, most int, known bool) {
+	e.Charge(stepCost * len(loop.Items))
 	source := loop.Written("count")
 	if source == nil {
 		return e.Unknown("count", Number, loop), 0, false

@@ -111,6 +111,8 @@ var dateFields = map[string]string{
 	"mm": "04", "m": "4", "ss": "05", "s": "5", "tt": "PM", "K": "Z07:00", "zzz": "-07:00", "zz": "-07",
 }
 
+func isDateLetter(c byte) bool { return strings.IndexByte("yMdHhmsfFtKzg", c) >= 0 }
+
 func formatDate(t time.Time, format string) (string, bool) {
 	if len(format) == 1 {
 		if format = standardDateFormats[format]; format == "" {
@@ -120,7 +122,7 @@ func formatDate(t time.Time, format string) (string, bool) {
 	var b strings.Builder
 	for format != "" {
 		field := format[:1]
-		if strings.Contains("yMdHhmsfFtKzg", field) {
+		if isDateLetter(field[0]) {
 			field = format[:len(format)-len(strings.TrimLeft(format, field))]
 		}
 		format = format[len(field):]
@@ -138,7 +140,7 @@ func formatDate(t time.Time, format string) (string, bool) {
 		case field == `\` && format != "":
 			b.WriteByte(format[0])
 			format = format[1:]
-		case strings.Contains("yMdHhmsfFtKzg", field[:1]):
+		case isDateLetter(field[0]):
 			return "", false
 		case field != "%":
 			b.WriteString(field)

@@ -54,7 +54,7 @@ func toBase64(c call, prefix string) *Value {
 }
 
 func fromBase64(c call, text string) *Value {
-	data, err := base64.StdEncoding.DecodeString(strings.NewReplacer(" ", "", "\t", "").Replace(text))
+	data, err := base64.StdEncoding.DecodeString(strings.ReplaceAll(strings.ReplaceAll(text, " ", ""), "\t", ""))
 	if err != nil {
 		return c.failf("needs base64 text")
 	}

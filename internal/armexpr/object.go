@@ -3,6 +3,7 @@ package armexpr
 import (
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/patchfence/patchfence/internal/jsontree"
 )
@@ -64,7 +65,20 @@ func (v *Value) With(name string, value *Value) *Value {
 }
 
 func (item Item) named(name string) bool {
-	return item.Key == nil && jsontree.EqualFold(item.Name, name)
+	return item.Key == nil && SameName(item.Name, name)
+}
+
+// SameName compares without letter case, in time that the shorter name bounds.
+func SameName(a, b string) bool {
+	for a != "" && b != "" {
+		x, n := utf8.DecodeRuneInString(a)
+		y, m := utf8.DecodeRuneInString(b)
+		if x != y && !jsontree.EqualFold(a[:n], b[:m]) {
+			return false
+		}
+		a, b = a[n:], b[m:]
+	}
+	return a == b
 }
 
 func lastNamed(items []Item, name string) int {

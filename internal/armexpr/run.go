@@ -94,11 +94,13 @@ func (r *Run) poll() {
 // Read charges for a walk over all of each value that is not nil.
 func (r *Run) Read(values ...*Value) {
 	for _, v := range values {
-		if v.Is(Unknown) {
+		switch {
+		case v == nil:
+		case v.Kind == Unknown:
 			r.Charge(itemCost) // stands for itself by its digest
-		} else if v.Is(String) {
+		case v.Kind == String:
 			r.Charge(v.size)
-		} else if v != nil {
+		default:
 			r.Charge(v.size * walkCost)
 		}
 	}

@@ -93,7 +93,11 @@ func showCall(function string, args []*Value) string {
 		if i > 0 {
 			text = append(text, ", "...)
 		}
-		text = append(text, show(arg)...)
+		if arg.Kind == String && !arg.Has(Secret) && !strings.Contains(arg.Text, "'") {
+			text = append(append(append(text, '\''), shorten(arg.Text)...), '\'')
+		} else {
+			text = append(text, show(arg)...)
+		}
 	}
 	return string(append(text, ')'))
 }

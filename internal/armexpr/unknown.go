@@ -1,6 +1,7 @@
 package armexpr
 
 import (
+	"encoding/hex"
 	"slices"
 	"strconv"
 	"strings"
@@ -351,12 +352,20 @@ func (v *Value) Spellings() []string {
 		return slices.Compact(all)
 	case v.Kind != Unknown:
 		return []string{jsontree.Fold(v.Text)}
+	}
+	var buffer [256]byte
+	return []string{string(v.appendSpelling(buffer[:0]))}
+}
+
+func (v *Value) appendSpelling(dst []byte) []byte {
+	switch {
+	case !v.Open():
+		return append(dst, jsontree.Fold(v.Text)...)
 	case v.Parts() == nil:
-		return []string{UnknownPiece + v.more.caseless.String()}
+		return hex.AppendEncode(append(dst, UnknownPiece...), v.more.caseless[:])
 	}
-	var b strings.Builder
 	for _, part := range v.Parts() {
-		b.WriteString(part.Spellings()[0])
+		dst = part.appendSpelling(dst)
 	}
-	return []string{b.String()}
+	return dst
 }

@@ -109,13 +109,17 @@ func NewBool(b bool) *Value {
 // NewInt returns an integer.
 func NewInt(n int64) *Value { return newNumber(strconv.FormatInt(n, 10)) }
 
-func newNumber(text string) *Value { return &Value{Kind: Number, Text: text, size: len(text)} }
+func newNumber(text string) *Value { return (&Value{Kind: Number}).setText(text) }
 
 // NewString returns a string.
-func NewString(s string) *Value {
-	v := &Value{Kind: String, Text: s, size: len(s) + 2}
-	if bracketed(s) {
-		v.inner = holdsCode
+func NewString(s string) *Value { return (&Value{Kind: String}).setText(s) }
+
+// setText completes a scalar under construction.
+func (v *Value) setText(text string) *Value {
+	if v.Text, v.size = text, len(text); v.Kind == String {
+		if v.size += len(`""`); bracketed(text) {
+			v.inner = holdsCode
+		}
 	}
 	return v
 }
@@ -168,29 +172,46 @@ func (v *Value) include(part *Value) {
 
 // Quote returns JSON as a Value, with its expressions not evaluated.
 func Quote(n *jsontree.Node) *Value {
-	var v *Value
-	switch n.Kind {
-	case jsontree.Array, jsontree.Object:
-		items := make([]Item, len(n.Items))
-		for i, item := range n.Items {
-			items[i] = Item{Name: item.Name, Value: Quote(item.Value)}
-		}
-		if n.Kind == jsontree.Array {
-			v = NewArray(items)
-		} else {
-			v = NewObject(items)
-		}
-	case jsontree.String:
-		v = NewString(n.Text)
-	case jsontree.Number:
-		v = newNumber(n.Text)
-	case jsontree.Bool:
-		v = &Value{Kind: Bool, Text: n.Text, size: len(n.Text)}
-	default:
-		v = &Value{Kind: Null, Text: "null", size: 4}
+	// One allocation for all values and one for all items is much cheaper than one for each.
+	count := countNodes(n)
+	q := quoter{make([]Value, count), make([]Item, count-1)}
+	return q.quote(n)
+}
+
+// ChargeQuote charges for Quote(n), which takes far more memory than the text does.
+func (r *Run) ChargeQuote(n *jsontree.Node) { r.Charge((valueCost + stepCost) * countNodes(n)) }
+
+func countNodes(n *jsontree.Node) int {
+	count := 1
+	for _, item := range n.Items {
+		count += countNodes(item.Value)
 	}
-	v.At = n
-	return v
+	return count
+}
+
+// quoter has the storage that is not yet used.
+type quoter struct {
+	values []Value
+	items  []Item
+}
+
+var kindOfNode = [...]Kind{
+	jsontree.Null: Null, jsontree.Bool: Bool, jsontree.Number: Number, jsontree.String: String,
+	jsontree.Array: Array, jsontree.Object: Object, jsontree.Unknown: Null,
+}
+
+func (q *quoter) quote(n *jsontree.Node) *Value {
+	v := &q.values[0]
+	q.values = q.values[1:]
+	v.Kind, v.At = kindOfNode[n.Kind], n
+	if !n.IsContainer() {
+		return v.setText(n.Text)
+	}
+	v.Items, q.items = q.items[:len(n.Items):len(n.Items)], q.items[len(n.Items):]
+	for i, item := range n.Items {
+		v.Items[i].Name, v.Items[i].Value = item.Name, q.quote(item.Value)
+	}
+	return v.measure()
 }
 
 // Is reports whether v is not nil and of the kind.

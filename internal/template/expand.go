@@ -14,10 +14,10 @@ type expander struct {
 	*armexpr.Run
 	found
 
-	reported  map[faultKey]bool
-	checked   map[*armexpr.Value]bool
-	headers   map[*armexpr.Value]*header
-	freeScope *scope
+	reported     map[faultKey]bool
+	firstChecked *armexpr.Value
+	checked      map[*armexpr.Value]bool
+	headers      map[*armexpr.Value]*header
 }
 
 // found is what the expansion of a part yields.
@@ -30,13 +30,16 @@ type found struct {
 
 // once reports whether this is the first time that it is asked about a part of the source.
 func (x *expander) once(source *armexpr.Value) bool {
-	if x.checked[source] {
+	switch {
+	case x.firstChecked == source || x.checked[source]:
 		return false
+	case x.firstChecked == nil: // most resources need no map
+		x.firstChecked = source
+	case x.checked == nil:
+		x.checked = map[*armexpr.Value]bool{source: true}
+	default:
+		x.checked[source] = true
 	}
-	if x.checked == nil {
-		x.checked = map[*armexpr.Value]bool{}
-	}
-	x.checked[source] = true
 	return true
 }
 
@@ -124,6 +127,7 @@ func (x *rootExpander) take(p *part, build func(*expander, *part)) *part {
 
 func (x *rootExpander) expandRoot(root *jsontree.Node) *Template {
 	if root.Kind != jsontree.Object {
+		x.ChargeQuote(root)
 		source := armexpr.Quote(root)
 		x.expect(x.site, source, "a template", armexpr.Object)
 		return &Template{Root: source}
@@ -186,15 +190,14 @@ func (x *rootExpander) quoteRoot(root *jsontree.Node) *armexpr.Value {
 		old = x.old.source.Items[:min(len(x.old.source.Items), 4*len(templateMembers))]
 	}
 	for i, item := range root.Items {
-		at := slices.IndexFunc(old, func(o armexpr.Item) bool {
-			return o.Value.At == item.Value && o.Name == item.Name && !named(o, "resources")
-		})
-		switch items[i].Name = item.Name; {
-		case item.Value == list && list.IsContainer() && named(items[i], "resources"):
+		if items[i].Name = item.Name; item.Value == list && list.IsContainer() && named(items[i], "resources") {
 			items[i].Value = armexpr.Quote(jsontree.NewContainer(list.Kind)).WrittenAt(list)
-		case at >= 0:
+			continue
+		}
+		x.ChargeQuote(item.Value)
+		if at := slices.IndexFunc(old, func(o armexpr.Item) bool { return o.Value.At == item.Value && !named(o, "resources") }); at >= 0 {
 			items[i].Value = old[at].Value
-		default:
+		} else {
 			items[i].Value = armexpr.Quote(item.Value)
 		}
 	}
@@ -227,6 +230,7 @@ func (x *rootExpander) expandResources(list *armexpr.Value) []armexpr.Item {
 			p = nil // one node in two places: its instances must be told apart
 		}
 		p = x.take(p, func(own *expander, p *part) {
+			own.ChargeQuote(entry.Value)
 			source := armexpr.Quote(entry.Value)
 			p.bodies, p.sourceSize = own.resource(x.frame(p), entry.Name, source), source.Size()
 		})

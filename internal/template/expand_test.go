@@ -119,6 +119,13 @@ func TestIdentitiesSurviveEdits(t *testing.T) {
 	}
 }
 
+func TestSuggestions(t *testing.T) {
+	e := expand(t, classic(`"variables": {"subnetName": "a", "vnet": "b"}, `+output("[variables('subentName')]")), template.Options{})
+	if want := `did you mean "subnetName"?`; len(e.Faults) != 1 || !strings.HasSuffix(e.Faults[0].Fix, want) {
+		t.Errorf("got %v, want %s", e.Faults, want)
+	}
+}
+
 func TestBudget(t *testing.T) {
 	loops, modules := `1`, classic(list(site("a", `"tags": {}`)))
 	for range 4 {

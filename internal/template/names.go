@@ -1,6 +1,7 @@
 package template
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 
@@ -30,6 +31,70 @@ type dependency struct {
 	spellings []string
 }
 
+// identify works out the full type and name of an instance.
+func (x *expander) identify(f frame, inst *instance, typ, name *armexpr.Value) {
+	if inst.Name = name; name == nil {
+		inst.Name = armexpr.NewString("")
+	}
+	x.Read(typ, name)
+	if !typ.Is(armexpr.String) || typ.Has(armexpr.Secret) {
+		return
+	}
+	inst.Type = cleanType(typ.Text)
+	namespace, _, _ := strings.Cut(inst.Type, "/")
+	parent := f.parent
+	isFull := strings.Contains(namespace, ".")
+	if parent != nil && !isFull && inst.Type != "" {
+		if parent.Type == "" {
+			inst.Type = ""
+			return
+		}
+		x.Charge(len(parent.Type))
+		inst.Type, inst.nestedIn = parent.Type+"/"+inst.Type, parent
+		inst.Name = x.Concat(parent.Name, armexpr.NewString("/"), inst.Name).WrittenAt(inst.Name.At)
+	} else if parent != nil && isBelow(inst.Type, parent.Type) {
+		inst.nestedIn = parent
+	}
+	x.checkName(f, inst, typ, name)
+}
+
+// cleanType drops the blanks, spare slashes and @version that would hide a type from the rules.
+func cleanType(typ string) string {
+	typ, _, _ = strings.Cut(typ, "@")
+	if !strings.ContainsAny(typ, " \t\r\n") && !strings.Contains(typ, "//") {
+		return strings.Trim(typ, "/")
+	}
+	return strings.Join(strings.FieldsFunc(strings.Join(strings.Fields(typ), ""), func(c rune) bool { return c == '/' }), "/")
+}
+
+// isBelow reports whether typ is that of a descendant of an ancestor's type.
+func isBelow(typ, ancestor string) bool {
+	return ancestor != "" && len(typ) > len(ancestor) && typ[len(ancestor)] == '/' && jsontree.EqualFold(typ[:len(ancestor)], ancestor)
+}
+
+// checkName holds a name to one segment for each level of its type.
+func (x *expander) checkName(f frame, inst *instance, typ, name *armexpr.Value) {
+	levels := strings.Count(inst.Type, "/")
+	switch {
+	case isExtensible(inst.source) || name == nil:
+		return
+	case levels == 0:
+		x.flag(f.site, ruleStructure, refused, typ, "the resource's type has no namespace or no name", "Write it like Microsoft.Storage/storageAccounts.")
+		return
+	case !inst.Certain || inst.skipped || inst.Name.Kind != armexpr.String || name.Kind != armexpr.String:
+		return
+	}
+	severity := refused
+	if inst.Name.Has(armexpr.Assumed) {
+		severity = untidy // the template may be right, and the value a placeholder
+	}
+	if segments := strings.FieldsFunc(inst.Name.Text, func(c rune) bool { return c == '/' }); len(segments) != levels {
+		f.declared.open = true // under its right name, it may be what others depend on
+		x.flag(f.site, ruleName, severity, name, fmt.Sprintf("the full name has %d segments, but the type needs %d", len(segments), levels),
+			"Give one name for each level of the type, as parent/child.")
+	}
+}
+
 // index gives an instance its identity and its names.
 func (x *expander) index(f frame, inst *instance, r round, body *armexpr.Value) {
 	n := &inst.names
@@ -42,7 +107,7 @@ func (x *expander) index(f frame, inst *instance, r round, body *armexpr.Value) 
 		identity += "|" + r.label
 	}
 	inst.ID = armexpr.Sum(identity, scope, group, subscription).String()
-	n.target = x.spellings(f.scope.target.SubscriptionID)[0] + "|" + x.spellings(f.scope.target.ResourceGroup)[0]
+	n.target = f.scope.group
 
 	for _, name := range spellings {
 		x.Charge((128 + len(name) + len(n.typ)) * (1 + strings.Count(n.typ, "/")))

@@ -46,6 +46,7 @@ func (x *expander) output(f frame, item armexpr.Item, typ *typeDef) *armexpr.Val
 	if source.Kind != armexpr.Object {
 		return source
 	}
+	x.Charge(32 * len(source.Items))
 	value, loop := source.Written("value"), x.optional(f.site, source, "copy", armexpr.Object)
 	if x.once(source) {
 		c := inspection{expander: x, site: f.site, header: f.scope.header, position: inBody}

@@ -1,13 +1,9 @@
 package template
 
 import (
-	"fmt"
-	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/patchfence/patchfence/internal/armexpr"
-	"github.com/patchfence/patchfence/internal/jsontree"
 )
 
 const instanceCost = 1024
@@ -164,7 +160,7 @@ type round struct {
 
 // instance expands one round of a declaration, and returns its body unless it is skipped.
 func (x *expander) instance(f frame, r round, source *armexpr.Value) []armexpr.Item {
-	x.Charge(instanceCost + 64*len(source.Items))
+	x.Charge(instanceCost + 64*len(source.Items) + 4*breadth(source) + 4*breadth(source.Written("properties")))
 	if source.HasUnknownNames() {
 		x.Charge(32 * source.Size())
 	}
@@ -248,7 +244,18 @@ func (x *expander) instance(f frame, r round, source *armexpr.Value) []armexpr.I
 	return []armexpr.Item{{Name: r.label, Value: body}}
 }
 
-func named(item armexpr.Item, name string) bool { return jsontree.EqualFold(item.Name, name) }
+// breadth counts the members of an object's members, among which names are looked up.
+func breadth(v *armexpr.Value) int {
+	count := 0
+	if v != nil {
+		for _, item := range v.Items {
+			count += len(item.Value.Items)
+		}
+	}
+	return count
+}
+
+func named(item armexpr.Item, name string) bool { return armexpr.SameName(item.Name, name) }
 
 // listOf puts bodies in the place of a resources member.
 func listOf(list *armexpr.Value, bodies []armexpr.Item) *armexpr.Value {
@@ -288,83 +295,12 @@ func (x *expander) conditionOf(f frame, source, own *armexpr.Value) *armexpr.Val
 }
 
 // ruledOutFreely evaluates a condition of the root template once more, with
-// every allowed value in place of the defaults.
+// every allowed value in place of the defaults that it reads itself.
 func (x *expander) ruledOutFreely(f frame, condition *armexpr.Value) bool {
-	x.Charge(len(f.scope.parameters.all))
-	if condition == nil || !slices.ContainsFunc(f.scope.parameters.all, func(p parameter) bool { return p.typ.resolved().allowed != nil }) {
+	if condition == nil {
 		return false
 	}
-	if x.freeScope == nil {
-		x.freeScope = newScope(f.scope.header, f.scope.target, binder{
-			expander: &expander{Run: x.Run}, site: f.site, condition: armexpr.NewBool(false),
-			bind: func(b *binder, i int) *armexpr.Value { return b.free(i, nil) },
-		})
-	}
 	env := *f.env
-	env.Scope, env.Report = x.freeScope, nil
+	env.Scope, env.Report = freeScope{f.scope, &binder{expander: x, scope: f.scope}, map[int]*armexpr.Value{}}, nil
 	return ruledOut(env.Expand(condition))
-}
-
-// identify works out the full type and name of an instance.
-func (x *expander) identify(f frame, inst *instance, typ, name *armexpr.Value) {
-	if inst.Name = name; name == nil {
-		inst.Name = armexpr.NewString("")
-	}
-	x.Read(typ, name)
-	if !typ.Is(armexpr.String) || typ.Has(armexpr.Secret) {
-		return
-	}
-	inst.Type = cleanType(typ.Text)
-	namespace, _, _ := strings.Cut(inst.Type, "/")
-	parent := f.parent
-	isFull := strings.Contains(namespace, ".")
-	if parent != nil && !isFull && inst.Type != "" {
-		if parent.Type == "" {
-			inst.Type = ""
-			return
-		}
-		x.Charge(len(parent.Type))
-		inst.Type, inst.nestedIn = parent.Type+"/"+inst.Type, parent
-		inst.Name = x.Concat(parent.Name, armexpr.NewString("/"), inst.Name).WrittenAt(inst.Name.At)
-	} else if parent != nil && isBelow(inst.Type, parent.Type) {
-		inst.nestedIn = parent
-	}
-	x.checkName(f, inst, typ, name)
-}
-
-// cleanType drops the blanks, spare slashes and @version that would hide a type from the rules.
-func cleanType(typ string) string {
-	typ, _, _ = strings.Cut(typ, "@")
-	if !strings.ContainsAny(typ, " \t\r\n") && !strings.Contains(typ, "//") {
-		return strings.Trim(typ, "/")
-	}
-	return strings.Join(strings.FieldsFunc(strings.Join(strings.Fields(typ), ""), func(c rune) bool { return c == '/' }), "/")
-}
-
-// isBelow reports whether typ is that of a descendant of an ancestor's type.
-func isBelow(typ, ancestor string) bool {
-	return ancestor != "" && len(typ) > len(ancestor) && typ[len(ancestor)] == '/' && jsontree.EqualFold(typ[:len(ancestor)], ancestor)
-}
-
-// checkName holds a name to one segment for each level of its type.
-func (x *expander) checkName(f frame, inst *instance, typ, name *armexpr.Value) {
-	levels := strings.Count(inst.Type, "/")
-	switch {
-	case isExtensible(inst.source) || name == nil:
-		return
-	case levels == 0:
-		x.flag(f.site, ruleStructure, refused, typ, "the resource's type has no namespace or no name", "Write it like Microsoft.Storage/storageAccounts.")
-		return
-	case !inst.Certain || inst.skipped || inst.Name.Kind != armexpr.String || name.Kind != armexpr.String:
-		return
-	}
-	severity := refused
-	if inst.Name.Has(armexpr.Assumed) {
-		severity = untidy // the template may be right, and the value a placeholder
-	}
-	if segments := strings.FieldsFunc(inst.Name.Text, func(c rune) bool { return c == '/' }); len(segments) != levels {
-		f.declared.open = true // under its right name, it may be what others depend on
-		x.flag(f.site, ruleName, severity, name, fmt.Sprintf("the full name has %d segments, but the type needs %d", len(segments), levels),
-			"Give one name for each level of the type, as parent/child.")
-	}
 }

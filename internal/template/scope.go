@@ -11,6 +11,7 @@ import (
 type scope struct {
 	*header
 	target                          *armexpr.Target
+	group                           string // spells the subscription and resource group
 	values, defaults, variableCells []cell
 	pending                         *binder // nil once settled
 }
@@ -34,6 +35,7 @@ func newScope(h *header, target *armexpr.Target, b binder) *scope {
 	b.Charge(32 * (len(h.parameters.all) + len(h.variables.all)))
 	b.scope = &scope{
 		header: h, target: target, pending: &b,
+		group:  b.spellings(target.SubscriptionID)[0] + "|" + b.spellings(target.ResourceGroup)[0],
 		values: make([]cell, len(h.parameters.all)), defaults: make([]cell, len(h.parameters.all)),
 		variableCells: make([]cell, len(h.variables.all)),
 	}
@@ -99,6 +101,25 @@ func undeclared(r *armexpr.Run, function, name string, open bool) *armexpr.Value
 func (s *scope) Function(name string) *armexpr.Function {
 	f, _ := s.functions.get(name)
 	return f
+}
+
+// freeScope is a settled scope, but for the parameters that have allowed values.
+type freeScope struct {
+	*scope
+	binder  *binder
+	choices map[int]*armexpr.Value
+}
+
+// Parameter implements armexpr.Scope.
+func (s freeScope) Parameter(r *armexpr.Run, name string) *armexpr.Value {
+	i, ok := s.parameters.find(name)
+	if !ok || s.parameters.all[i].typ.resolved().allowed == nil {
+		return s.scope.Parameter(r, name)
+	}
+	if s.choices[i] == nil {
+		s.choices[i] = s.binder.free(i, nil)
+	}
+	return s.choices[i]
 }
 
 func (b *binder) parameterSite(i int) *site {

@@ -11,9 +11,6 @@ import (
 	"github.com/patchfence/patchfence/internal/jsontree"
 )
 
-// suggestionCost is the work of comparing a word with one that it may be meant as.
-const suggestionCost = 512
-
 // member returns a member of an object. Azure takes null as absent.
 func member(object *armexpr.Value, name string) *armexpr.Value {
 	if v := object.Get(name); !v.Is(armexpr.Null) {
@@ -67,17 +64,38 @@ func (x *expander) onlyKnown(s *site, object *armexpr.Value, what string, known 
 
 // suggest ends a sentence, with the word that may have been meant if there is one.
 func (x *expander) suggest(word string, known []string) string {
-	known = known[:min(len(known), maxVariables)]
-	x.Charge(suggestionCost * len(known))
-	known = slices.DeleteFunc(slices.Clone(known), func(name string) bool { return len(name) > 64 })
-	if hint := fields.Suggest(word, known); strings.HasSuffix(hint, `"?`) {
+	const longest, most = 64, 4
+	if len(word) > longest {
+		return "."
+	}
+	x.Charge(longest * len(known))
+	var near []string
+	for _, name := range known {
+		if len(near) < most && differsInOneSpot(word, name) {
+			near = append(near, name)
+			x.Charge(16 * len(word) * len(name))
+		}
+	}
+	if hint := fields.Suggest(word, near); strings.HasSuffix(hint, `"?`) {
 		return "; " + hint
 	}
 	return "."
 }
 
+// differsInOneSpot is a cheap test for a typo: all but a few adjacent letters are the same.
+func differsInOneSpot(a, b string) bool {
+	const spot, caseBit = 3, 0x20
+	for a != "" && b != "" && a[0]|caseBit == b[0]|caseBit {
+		a, b = a[1:], b[1:]
+	}
+	for a != "" && b != "" && a[len(a)-1]|caseBit == b[len(b)-1]|caseBit {
+		a, b = a[:len(a)-1], b[:len(b)-1]
+	}
+	return max(len(a), len(b)) <= spot
+}
+
 func oneOf(word string, words ...string) bool {
-	return slices.ContainsFunc(words, func(w string) bool { return jsontree.EqualFold(w, word) })
+	return slices.ContainsFunc(words, func(w string) bool { return armexpr.SameName(w, word) })
 }
 
 func (x *expander) atMost(s *site, at *armexpr.Value, count, limit int, what string) {

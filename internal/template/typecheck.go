@@ -189,6 +189,7 @@ func (c *typeCheck) checkMembers(t *typeDef, v *armexpr.Value, at *valuePath, ta
 	c.Charge(32 * (len(v.Items) + len(t.properties.all)))
 	present := make([]bool, len(t.properties.all))
 	for _, item := range v.Items {
+		c.Charge(len(item.Name))
 		path := &valuePath{outer: at, name: item.Name}
 		switch i, declared := t.properties.find(item.Name); {
 		case item.Key != nil:
