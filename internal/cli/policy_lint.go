@@ -1,0 +1,116 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/patchfence/patchfence/internal/fields"
+	"github.com/patchfence/patchfence/internal/policylint"
+)
+
+type lintReport struct {
+	Warnings int          `json:"warnings"`
+	Notes    int          `json:"notes"`
+	Files    []lintedFile `json:"files"`
+}
+
+type lintedFile struct {
+	File     string               `json:"file"`
+	Error    string               `json:"error,omitempty"`
+	Findings []policylint.Finding `json:"findings"`
+}
+
+type lintFlags struct {
+	mode, format *string
+	skip         []string
+	options      policylint.Options
+}
+
+func newPolicyLintCommand() *cobra.Command {
+	var f lintFlags
+	cmd := &cobra.Command{
+		Use:   "lint [flags] POLICY...",
+		Short: "Find rules that do not do what they seem to",
+		Long: `Lint finds regexes that allow more than they seem to or that backtrack, rules that
+never match or are shadowed, resources named by position, parents that open all of
+their children, and rules that need the document. Each finding has a line and a fix.
+
+Exit codes: 0 no warning (notes do not count), 1 a warning, 2 a policy does not load.`,
+		Example: `  patchfence policy lint policy.json
+  patchfence policy lint --mode blacklist --without-document rules.json
+  patchfence policy lint --skip needs-document --format json policies/*.json`,
+		RunE: f.run,
+	}
+	takeJSONFiles(cmd, "policy")
+	f.mode, f.format = policyModeFlag(cmd), formatFlag(cmd, "text", "json")
+	cmd.Flags().BoolVar(&f.options.WithoutDocument, "without-document", false, "the policy judges patches alone, so a rule that needs the document is a warning")
+	cmd.Flags().StringSliceVar(&f.skip, "skip", nil, "`check` to leave out, as a finding names it in [ ] (repeatable)")
+	// This fails only for a flag that does not exist.
+	_ = cmd.RegisterFlagCompletionFunc("skip", cobra.FixedCompletions(policylint.Checks, cobra.ShellCompDirectiveNoFileComp))
+	return cmd
+}
+
+func (f *lintFlags) run(cmd *cobra.Command, paths []string) error {
+	for _, check := range f.skip {
+		if !slices.Contains(policylint.Checks, check) {
+			return fmt.Errorf("--skip: unknown check %q; %s", check, fields.Suggest(check, policylint.Checks))
+		}
+	}
+	var (
+		report   lintReport
+		failures []error
+	)
+	for _, path := range paths {
+		file, err := f.lint(cmd, path)
+		if err != nil {
+			file.Error, failures = err.Error(), append(failures, err)
+		}
+		for _, finding := range file.Findings {
+			if finding.Level == policylint.Warning {
+				report.Warnings++
+			} else {
+				report.Notes++
+			}
+		}
+		report.Files = append(report.Files, file)
+	}
+	err := printPolicyReport(cmd.OutOrStdout(), *f.format, report, lintText, report.Warnings > 0)
+	if len(failures) > 0 {
+		return errors.Join(failures...)
+	}
+	return err
+}
+
+func (f *lintFlags) lint(cmd *cobra.Command, path string) (lintedFile, error) {
+	file := lintedFile{File: path, Findings: []policylint.Finding{}}
+	p, err := readPolicyFile(cmd, path, *f.mode)
+	if err != nil {
+		return file, err
+	}
+	findings, err := policylint.Lint(cmd.Context(), p, f.options)
+	file.File = p.Source().Name
+	file.Findings = append(file.Findings, slices.DeleteFunc(findings, func(finding policylint.Finding) bool { return slices.Contains(f.skip, finding.Check) })...)
+	return file, err
+}
+
+func lintText(out *safeLines, report lintReport) {
+	linted := 0
+	for _, file := range report.Files {
+		if file.Error == "" {
+			linted++
+		}
+		for _, f := range file.Findings {
+			if f.Rule != "" {
+				f.Message = f.Rule + ": " + f.Message
+			}
+			out.add("%s:%d:%d: %s: %s [%s]", file.File, f.Line, f.Column, f.Level, f.Message, f.Check)
+			out.add("  fix: %s", f.Fix)
+		}
+	}
+	if linted > 0 {
+		out.add("%s, %s in %s", countOf(report.Warnings, "warning"), countOf(report.Notes, "note"), countOf(linted, "file"))
+	}
+}

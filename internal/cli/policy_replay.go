@@ -1,0 +1,129 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/patchfence/patchfence/internal/replay"
+	"github.com/patchfence/patchfence/internal/store"
+	"github.com/patchfence/patchfence/patchrules"
+)
+
+type replayFlags struct {
+	policy, db   string
+	mode, format *string
+	filter       map[string]*string
+	analysis     analysisFlags
+	gate         gateFlags
+}
+
+func newPolicyReplayCommand() *cobra.Command {
+	var f replayFlags
+	cmd := &cobra.Command{
+		Use:   "replay --policy NEW [flags]",
+		Short: "List the recorded requests that a new policy would decide differently",
+		Long: `Replay judges the requests in a server's audit log by a proposed policy, each on
+the revision that it met and with its recorded caller and roles. It only reads the
+database, so the server may be running. A request is undecided where the answer
+depends on something that its record masks or leaves out.
+
+A request that is no longer denied goes on to the ARM and BPA checks: pass the
+server's --rules, --config and limits.
+
+Exit codes: 0 nothing changes, 1 an outcome changes or is undecided, 2 could not run.`,
+		Example: `  patchfence policy replay --policy proposed.json
+  patchfence policy replay --policy proposed.json --since 30d --template shop
+  patchfence policy replay --policy proposed.json --db postgres://auditor@db/patchfence --format json`,
+		Args: cobra.NoArgs,
+		RunE: f.run,
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&f.policy, "policy", "", "the proposed policy `file`")
+	flags.StringVar(&f.db, "db", "patchfence.db", "SQLite `file` or postgres:// URL; also PATCHFENCE_DB")
+	f.filter = map[string]*string{
+		"template": flags.String("template", "", "only the requests on the template of this `name`"),
+		"caller":   flags.String("caller", "", "only the requests of the caller of this `name`"),
+		"since":    flags.String("since", "", "only from this `time` on: 2030-01-31, RFC 3339, or an age such as 7d"),
+		"until":    flags.String("until", "", "only before this `time`"),
+		"outcome":  choiceFlag(cmd, "outcome", "", "only the requests with this recorded outcome", store.Outcomes...),
+	}
+	f.mode, f.format = policyModeFlag(cmd), formatFlag(cmd, "text", "json")
+	f.analysis.bind(cmd)
+	f.gate.bindLimits(cmd)
+	return cmd
+}
+
+func (f *replayFlags) run(cmd *cobra.Command, _ []string) error {
+	options, err := f.options(cmd)
+	if err != nil {
+		return err
+	}
+	if fromEnvironment := os.Getenv("PATCHFENCE_DB"); fromEnvironment != "" && !cmd.Flags().Changed("db") {
+		f.db = fromEnvironment
+	}
+	db, err := store.Open(cmd.Context(), f.db, store.Options{ReadOnly: true})
+	if err != nil {
+		return err
+	}
+	defer db.Close()
+	report, err := replay.Run(cmd.Context(), db, options)
+	if err != nil {
+		return err
+	}
+	return printPolicyReport(cmd.OutOrStdout(), *f.format, report, replayText, len(report.Results) > 0)
+}
+
+func (f *replayFlags) options(cmd *cobra.Command) (options replay.Options, err error) {
+	if f.policy == "" {
+		return options, errors.New("name the proposed policy with --policy")
+	}
+	if options.Policy, err = readPolicyFile(cmd, f.policy, *f.mode); err != nil {
+		return options, fmt.Errorf("--policy: %w", err)
+	}
+	options.Filter, err = store.ParseFilter(func(name string) string {
+		if value := f.filter[name]; value != nil {
+			return *value
+		}
+		return ""
+	}, time.Now())
+	if err == nil {
+		options.Analyzer, err = f.analysis.analyzer()
+	}
+	options.Limits = f.gate.limits
+	return options, err
+}
+
+func replayText(out *safeLines, report *replay.Report) {
+	for _, r := range report.Results {
+		change, target := fmt.Sprintf("%s -> %s", r.Was, r.Now), r.Template
+		if r.Status == replay.Undecided {
+			change = fmt.Sprintf("%s -> undecided", r.Was)
+		}
+		if r.Revision != 0 {
+			target += fmt.Sprintf(" at revision %d", r.Revision)
+		}
+		if r.DryRun {
+			target += ", dry run"
+		}
+		out.add("record %d: %s (%s, %s, %s)", r.ID, change, r.Time.Format(time.RFC3339), r.Caller, target)
+		if r.Reason != "" {
+			out.add("  %s", r.Reason)
+		}
+		for _, v := range r.Violations {
+			out.add("%s", violationText("", patchrules.Violation(v)))
+		}
+		for _, v := range r.Lifted {
+			out.add("  operation %d: %s %q is no longer refused [%s]", v.Index, v.Op, v.Path, v.Rule)
+		}
+	}
+	if report.Records == 0 {
+		out.add("no recorded request was found, so nothing was replayed")
+		return
+	}
+	out.add("%s: %d changed, %d undecided, %d unchanged, %d that no policy has a say in",
+		countOf(report.Records, "record"), report.Changed, report.Undecided, report.Unchanged, report.Skipped)
+}

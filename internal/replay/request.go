@@ -1,0 +1,104 @@
+package replay
+
+import (
+	"encoding/json"
+	"slices"
+
+	"github.com/patchfence/patchfence/audit"
+	"github.com/patchfence/patchfence/gate"
+	"github.com/patchfence/patchfence/internal/jsontree"
+	"github.com/patchfence/patchfence/internal/patch"
+	"github.com/patchfence/patchfence/internal/policy"
+)
+
+// request is a recorded request, with unknown values where the record has masks.
+type request struct {
+	policy.Request
+	record audit.Record
+	masked bool
+}
+
+func (r *replayer) rebuild(record audit.Record) (request, error) {
+	limits := r.rest.Limits()
+	req := request{record: record, Request: policy.Request{
+		Root:   r.last.root,
+		Caller: policy.Caller{Name: record.Caller, Roles: record.Roles},
+		Limits: patch.Limits{Bytes: limits.DocumentBytes, Depth: limits.Depth},
+	}}
+	var err error
+	if req.Operations, err = decode(record.Operations, limits.Depth); err != nil {
+		return req, err
+	}
+	for i := range req.Operations {
+		op := &req.Operations[i]
+		op.Derived = gate.Format(record.Format) != gate.JSONPatch
+		for _, pointer := range record.Operations[i].Masked {
+			path, err := jsontree.ParsePointer(pointer)
+			if err != nil {
+				return req, err
+			}
+			op.Value, req.masked = withUnseen(op.Value, path), true
+		}
+	}
+	return req, nil
+}
+
+// decode takes the operations through the gate's own reader, so that a damaged record is an error.
+func decode(recorded []audit.Operation, depth int) ([]patch.Operation, error) {
+	type operation struct {
+		audit.Operation
+		From string `json:"from"` // also where it is the root
+	}
+	list := make([]operation, len(recorded))
+	for i, op := range recorded {
+		list[i] = operation{op, op.From}
+	}
+	text, err := json.Marshal(list)
+	if err != nil {
+		return nil, err
+	}
+	const wrapping = 2 // the list and the operation, which a derived value never had around it
+	root, err := patch.Parse("", text, jsontree.Syntax{MaxDepth: depth + wrapping})
+	if err != nil {
+		return nil, err
+	}
+	return patch.Decode(root, len(list))
+}
+
+// withUnseen returns n with an unknown value at path, or as near to it as n goes.
+func withUnseen(n *jsontree.Node, path jsontree.Pointer) *jsontree.Node {
+	if n == nil {
+		return nil
+	}
+	if len(path) == 0 || !n.IsContainer() || n.Child(path[0]) == nil {
+		return jsontree.Unseen
+	}
+	items := make([]jsontree.Item, len(n.Items))
+	for i, it := range n.Items {
+		if items[i] = (jsontree.Item{Name: it.Name, Value: it.Value}); n.Token(i) == path[0] {
+			items[i].Value = withUnseen(it.Value, path[1:])
+		}
+	}
+	return jsontree.NewContainer(n.Kind, items...)
+}
+
+func isUnseen(n *jsontree.Node) bool { return n.Is(jsontree.Unknown) }
+
+// mayConflict reports whether an operation tests a masked value, or needs something to be inside one.
+func (req request) mayConflict() bool {
+	applier := patch.NewApplier(req.Root, req.Limits)
+	for i, op := range req.Operations {
+		step := patch.Resolve(applier.Root(), op)
+		inside := func(root *jsontree.Node, path jsontree.Pointer) bool {
+			return len(path) > 0 && isUnseen(root.Find(path[:len(path)-1]))
+		}
+		if inside(step.Middle, step.Target) || inside(step.Before, step.Source) ||
+			op.Op == patch.Test && slices.ContainsFunc([]*jsontree.Node{step.Old, step.Written}, func(n *jsontree.Node) bool { return n.Any(isUnseen) }) {
+			return true
+		}
+		if applier.Apply(i, step) != nil {
+			break
+		}
+	}
+	return false
+}
