@@ -45,7 +45,7 @@ func hostileScenarios() []scenario {
 		{name: "10,000 appends to them", doc: list, patch: repeated(10_000, `{"op":"add","path":"/list/-","value":1}`)},
 		{name: "10,000 moves among them, one protected", policy: protectsIndex, doc: list, patch: repeated(10_000, `{"op":"move","from":"/list/20","path":"/list/-"}`)},
 		{name: "10,000 copies of the root, under a deny regex", policy: protectsName, doc: large, patch: repeated(10_000, `{"op":"copy","from":"","path":"/x"}`, `{"op":"remove","path":"/x"}`)},
-		{name: "10,000 edits in fresh copies of a large array", doc: list, patch: repeated(10_000, `{"op":"copy","from":"/list","path":"/x"}`, `{"op":"add","path":"/x/0","value":1}`)},
+		{name: "10,000 edits in fresh copies of a large array", doc: list, patch: repeated(10_000, `{"op":"copy","from":"/list","path":"/list"}`, `{"op":"add","path":"/list/0","value":1}`)},
 		{name: "a merge patch with 200,000 paths of 1 MiB", doc: "{}", patch: []byte(longNames), flags: []string{"--merge"}},
 		{name: "a backtracking regex on 10,000 operations", policy: backtracks, patch: repeated(10_000, `{"op":"add","path":"/a","value":"`+strings.Repeat("a", 60)+`!"}`)},
 		{name: "expansion: doubling strings", doc: empty, patch: addVariables(doubling)},

@@ -17,10 +17,21 @@ func NewEditor(root *Node) *Editor { return &Editor{root: root} }
 // Root returns the tree as it stands. Later edits may change it: see Freeze.
 func (e *Editor) Root() *Node { return e.root }
 
-// Opened reports whether a change was made inside n, and so to a copy of it.
+// Opened reports whether n is an edited copy, or one was made of it.
 func (e *Editor) Opened(n *Node) bool {
-	_, ok := e.opened[n]
-	return ok
+	if !n.IsContainer() {
+		return false
+	}
+	_, copied := e.opened[n]
+	return copied || n.base != nil
+}
+
+// EditedItems counts the items of the edited copies in n: the memory that it does not share.
+func (n *Node) EditedItems() (count int) {
+	for i := 0; n.base != nil && i < len(n.Items); i++ {
+		count += 1 + n.Items[i].Value.EditedItems()
+	}
+	return count
 }
 
 // Freeze makes n safe to keep or to place twice: no editor will change it.
@@ -104,7 +115,7 @@ func (e *Editor) open(slot **Node) *Node {
 	if e.opened == nil {
 		e.opened = map[*Node]struct{}{}
 	}
-	e.opened[n] = struct{}{}
+	e.opened[n.original()] = struct{}{}
 	edited := *n
 	edited.Items, edited.base = slices.Clone(n.Items), n.original()
 	edited.flags |= draft

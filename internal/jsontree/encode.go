@@ -11,7 +11,7 @@ func (n *Node) AppendJSON(dst []byte) []byte {
 	case Unknown:
 		return append(dst, "null"...)
 	case Array, Object:
-		open, closing := n.brackets()
+		open, closing := n.Brackets()
 		dst = append(dst, open...)
 		for i, it := range n.Items {
 			if i > 0 {
@@ -28,7 +28,8 @@ func (n *Node) AppendJSON(dst []byte) []byte {
 	}
 }
 
-func (n *Node) brackets() (open, closing string) {
+// Brackets returns what a container starts and ends with.
+func (n *Node) Brackets() (open, closing string) {
 	if n.Kind == Array {
 		return "[", "]"
 	}

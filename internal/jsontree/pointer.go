@@ -40,15 +40,20 @@ func ParsePointer(s string) (Pointer, error) {
 }
 
 // SplitPointer returns the tokens of a pointer that CheckPointer accepts.
-func SplitPointer(s string) Pointer {
+func SplitPointer(s string) Pointer { return AppendTokens(nil, s) }
+
+// AppendTokens is SplitPointer into the storage of p.
+func AppendTokens(p Pointer, s string) Pointer {
 	if s == "" {
-		return nil
+		return p
 	}
-	p := Pointer(strings.Split(s[1:], "/"))
-	if strings.Contains(s, "~") {
-		for i, token := range p {
-			p[i] = unescaper.Replace(token)
+	p = slices.Grow(p, strings.Count(s, "/"))
+	escapes := strings.Contains(s, "~")
+	for token := range strings.SplitSeq(s[1:], "/") {
+		if escapes {
+			token = unescaper.Replace(token)
 		}
+		p = append(p, token)
 	}
 	return p
 }

@@ -127,7 +127,7 @@ func (p *printer) written(n *Node, at style) {
 }
 
 func (p *printer) fresh(n *Node, at style) {
-	open, closing := n.brackets()
+	open, closing := n.Brackets()
 	p.write(open)
 	inner := style{at.indent + p.step, at.multiline}
 	for i := 0; i < len(n.Items) && !p.full; i++ {
@@ -161,7 +161,7 @@ func (p *printer) container(n *Node, at style) {
 		p.fresh(n, at)
 		return
 	}
-	open, closing := n.brackets()
+	open, closing := n.Brackets()
 	p.write(open)
 	p.comments(l.head)
 	rows, orphans := l.rows(n)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/patchfence/patchfence/internal/jsontree"
 )
@@ -21,6 +22,8 @@ type Applier struct {
 	editor *jsontree.Editor
 	limits Limits
 	writes []write
+	// held counts the items that only writes keeps alive.
+	held int
 }
 
 // write is what the library needs to repeat a step.
@@ -56,7 +59,7 @@ func (a *Applier) Apply(index int, s *Step) *Error {
 	if size := a.Root().Size(); size > a.limits.Bytes || size < 0 {
 		return &Error{TooLarge, index, fmt.Sprintf("the document would grow past %d bytes; add or copy less", a.limits.Bytes)}
 	}
-	w := write{op: s.Op, target: s.Target, value: s.Written}
+	w := write{op: s.Op, target: slices.Clone(s.Target), value: s.Written}
 	switch {
 	case len(s.Target) == 0:
 		w.op = Replace
@@ -64,6 +67,11 @@ func (a *Applier) Apply(index int, s *Step) *Error {
 		w.source, w.value = s.Source, nil
 	case s.Op == Copy:
 		w.op = Add
+	}
+	if w.value != nil {
+		if a.held += w.value.EditedItems(); a.held > mostItems {
+			return errTooManyItems
+		}
 	}
 	a.writes = append(a.writes, w)
 	return nil

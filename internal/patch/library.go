@@ -24,9 +24,16 @@ import (
 
 const namePrefix = "_"
 
-// batchBudget bounds operations × document bytes in one call, since the library
-// copies an array for each insertion and cannot be cancelled.
-const batchBudget = 1 << 27
+const (
+	// batchBudget bounds operations × document bytes in one call, since the
+	// library copies an array for each insertion and cannot be cancelled.
+	batchBudget = 1 << 27
+	// mostItems bounds the memory for the items of edited containers, which a
+	// patch can multiply by copying a large one, editing the copy, and so on.
+	mostItems = 3 << 20
+)
+
+var errTooManyItems = &Error{TooLarge, -1, "the patch edits too many large arrays or objects; send it in parts"}
 
 type skeleton struct {
 	editor *jsontree.Editor
@@ -36,20 +43,22 @@ type skeleton struct {
 func (a *Applier) compute(ctx context.Context) (*jsontree.Node, error) {
 	subtree := a.subtree()
 	s := skeleton{editor: a.editor}
-	text := s.reduce(jsontree.NewContainer(jsontree.Array, jsontree.Item{Value: a.first.Find(subtree)}), true).JSON()
+	text := append(s.appendValue([]byte{'['}, a.first.Find(subtree)), ']')
 	for writes := a.writes; len(writes) > 0; {
-		var batch []Operation
-		for size := len(text); len(writes) > 0 && (len(batch) < 16 || len(batch)*size < batchBudget); writes = writes[1:] {
-			if err := ctx.Err(); err != nil {
-				return nil, err
-			}
-			op := s.operation(writes[0], len(subtree))
-			if batch = append(batch, op); op.Value.IsContainer() {
-				size += op.Value.Size()
-			}
+		batch := []byte{'['}
+		for count, size := 0, len(text); len(writes) > 0 && count*size < batchBudget; count, writes = count+1, writes[1:] {
+			known := len(s.values)
+			batch = append(s.appendOperation(batch, writes[0], len(subtree)), ',')
+			size += 8 * (len(s.values) - known)
 		}
+		if len(s.values) > mostItems {
+			return nil, errTooManyItems
+		} else if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		batch[len(batch)-1] = ']'
 		var err error
-		if text, err = callLibrary(text, Encode(batch)); err != nil {
+		if text, err = callLibrary(text, batch); err != nil {
 			// The library's message could quote the document.
 			return nil, fmt.Errorf("%w: the library refused a valid patch", ErrDisagreement)
 		}
@@ -88,15 +97,14 @@ func (a *Applier) subtree() jsontree.Pointer {
 	return common
 }
 
-func (s *skeleton) operation(w write, depth int) Operation {
-	op := Operation{Op: w.op, Path: libraryPath(w.target[depth:])}
-	if w.value != nil {
-		op.Value = s.reduce(w.value, false)
-	}
+func (s *skeleton) appendOperation(dst []byte, w write, depth int) []byte {
+	dst = jsontree.AppendString(append(dst, `{"op":"`+w.op+`","path":`...), libraryPath(w.target[depth:]))
 	if w.op == Move {
-		op.From = libraryPath(w.source[depth:])
+		dst = jsontree.AppendString(append(dst, `,"from":`...), libraryPath(w.source[depth:]))
+	} else if w.value != nil {
+		dst = s.appendValue(append(dst, `,"value":`...), w.value)
 	}
-	return op
+	return append(dst, '}')
 }
 
 func libraryPath(p jsontree.Pointer) string {
@@ -114,18 +122,23 @@ func libraryName(name string) string {
 	return name
 }
 
-func (s *skeleton) reduce(n *jsontree.Node, open bool) *jsontree.Node {
-	if !open && !s.editor.Opened(n) {
+func (s *skeleton) appendValue(dst []byte, n *jsontree.Node) []byte {
+	if !s.editor.Opened(n) || len(s.values) > mostItems {
 		s.values = append(s.values, n)
-		return &jsontree.Node{Kind: jsontree.Number, Text: strconv.Itoa(len(s.values) - 1)}
+		return strconv.AppendInt(dst, int64(len(s.values)-1), 10)
 	}
-	items := make([]jsontree.Item, len(n.Items))
+	open, closing := n.Brackets()
+	dst = append(dst, open...)
 	for i, it := range n.Items {
-		if items[i].Value = s.reduce(it.Value, false); n.Kind == jsontree.Object {
-			items[i].Name = libraryName(it.Name)
+		if i > 0 {
+			dst = append(dst, ',')
 		}
+		if n.Kind == jsontree.Object {
+			dst = append(jsontree.AppendString(dst, libraryName(it.Name)), ':')
+		}
+		dst = s.appendValue(dst, it.Value)
 	}
-	return jsontree.NewContainer(n.Kind, items...)
+	return append(dst, closing...)
 }
 
 func (s *skeleton) restore(n *jsontree.Node) *jsontree.Node {

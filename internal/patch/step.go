@@ -30,8 +30,11 @@ type Step struct {
 }
 
 // Resolve works out what op would do to root, parts of which may be unknown.
-func Resolve(root *jsontree.Node, op Operation) *Step {
-	s := &Step{Operation: op, Target: jsontree.SplitPointer(op.Path), Written: op.Value, Before: root, Middle: root}
+func Resolve(root *jsontree.Node, op Operation) *Step { return new(Step).Resolve(root, op) }
+
+// Resolve makes s the step for op, so that a loop can use one Step throughout.
+func (s *Step) Resolve(root *jsontree.Node, op Operation) *Step {
+	*s = Step{Operation: op, Target: jsontree.AppendTokens(s.Target[:0], op.Path), Written: op.Value, Before: root, Middle: root}
 	if op.HasSource() {
 		s.resolveSource()
 	}

@@ -93,19 +93,18 @@ func (j *judge) stated(root *jsontree.Node, req Request) {
 }
 
 func (j *judge) operations(root *jsontree.Node, ops []patch.Operation) {
-	first, applier := root, j.verdict.Applier
+	first, applier, step := root, j.verdict.Applier, new(patch.Step)
 	for i, op := range ops {
 		if j.ctx.Err() != nil {
 			return
 		}
-		step := patch.Resolve(root, op)
-		if !j.admits(i, step) {
+		if !j.admits(i, step.Resolve(root, op)) {
 			continue
 		}
 		// Whoever applies the patch without us may use evanphx/json-patch, which
 		// takes an empty name for the object that holds it.
-		if skipping, differs := withoutEmptyNames(op); applier == nil && differs {
-			j.admits(i, patch.Resolve(root, skipping))
+		if applier == nil && (slices.Contains(step.Target, "") || slices.Contains(step.Source, "")) {
+			j.admits(i, patch.Resolve(root, withoutEmptyNames(op)))
 		}
 		var fault *patch.Error
 		if applier != nil {
@@ -125,14 +124,11 @@ func (j *judge) operations(root *jsontree.Node, ops []patch.Operation) {
 	}
 }
 
-func withoutEmptyNames(op patch.Operation) (patch.Operation, bool) {
-	before := len(op.Path) + len(op.From)
+func withoutEmptyNames(op patch.Operation) patch.Operation {
 	for _, pointer := range []*string{&op.Path, &op.From} {
-		if strings.HasSuffix(*pointer, "/") || strings.Contains(*pointer, "//") {
-			*pointer = slices.DeleteFunc(jsontree.SplitPointer(*pointer), func(token string) bool { return token == "" }).String()
-		}
+		*pointer = slices.DeleteFunc(jsontree.SplitPointer(*pointer), func(token string) bool { return token == "" }).String()
 	}
-	return op, len(op.Path)+len(op.From) != before
+	return op
 }
 
 // admits records what the rules say about a step, and reports whether it may be applied.
