@@ -8,10 +8,10 @@ const SIGNS = { '+': ['ins', 'added'], '-': ['del', 'removed'], ' ': ['code', 's
 const CONTEXT = 160;
 const ENDINGS = { '\r\n': 'CRLF', '\n': 'LF', '': 'no line ending' };
 
-export function diffCard(title, diff, aside) {
+export function diffCard(title, diff) {
   const rows = diff.hunks.flatMap(rowsOf);
   const tally = h('span.tally', h('span.added', `+${number(diff.added)}`), ' ', h('span.removed', `−${number(diff.removed)}`), h('span.unseen', ' lines'));
-  return card(title, [aside, tally], rows.length === 0 ? empty('No difference', 'The text stays the same.') : lazyRows({
+  return card(title, tally, rows.length === 0 ? empty('No difference', 'The text stays the same.') : lazyRows({
     length: rows.length,
     label: 'Changed lines',
     height: (i) => 1 + Math.floor(Math.min(rows[i].text?.length ?? 0, 600) / 110),

@@ -23,7 +23,7 @@ export function h(selector, ...children) {
 
 export function append(parent, ...children) {
   for (const child of children.flat(Infinity)) {
-    if (child !== false && child != null) parent.append(child instanceof Node ? child : visible(String(child)));
+    if (child !== false && child !== '' && child != null) parent.append(child instanceof Node ? child : visible(String(child)));
   }
   return parent;
 }

@@ -28,6 +28,12 @@ export function pageHead({ title, about, back, actions }) {
     actions && h('div.actions', actions));
 }
 
+// tabs takes [label, link, whether it is the current one] for each.
+export function tabs(label, entries) {
+  return h('nav.tabs', { 'aria-label': label }, entries.map(([text, href, current]) =>
+    h('a', { id: `tab-${text.toLowerCase()}`, href, 'aria-current': current && 'page' }, text)));
+}
+
 export function card(title, aside, ...body) {
   return h('section.card', h('div.card-head', h('h2', title), aside && h('div.aside', aside)), body);
 }
@@ -87,6 +93,7 @@ export function later(load) {
       fill(box, failure(error, () => { focus(box); run(); }));
     }
     box.removeAttribute('aria-busy');
+    box.dispatchEvent(new Event('filled', { bubbles: true }));
   }
   run();
   return box;

@@ -1,0 +1,82 @@
+// What an audit record and a dry run have in common: the outcome, and each operation's verdict.
+import { h } from './dom.js';
+import { findingList } from './findings.js';
+import { capitalized, count, number } from './format.js';
+import { REFUSALS, badge, card, clipped, outcomeBadge, pageOf, showMore } from './parts.js';
+
+export function outcomeBanner(decision, whenAllowed, ...more) {
+  return h('section.banner', { 'data-tone': decision.outcome, 'aria-label': 'Outcome' },
+    h('h2', outcomeBadge(decision.outcome), ' ', REFUSALS.get(decision.outcome)?.meaning ?? whenAllowed),
+    decision.reason && h('p', clipped(capitalized(decision.reason))),
+    more);
+}
+
+export function findingsCard(title, findings, show) {
+  return findings?.length > 0 && card(title, h('span.muted', number(findings.length)), findingList(findings, { show }));
+}
+
+// rowsOf pairs operations with objections to them. One that has no operation in
+// the list gets its own row: the list may be cut, and a merge patch or whole
+// document is also refused for what it merely states.
+function rowsOf({ format, operations = [], violations = [], wouldRefuse = [] }) {
+  const rows = operations.map((operation, index) => ({ ...operation, index, refusals: [], warnings: [] }));
+  const extra = new Map();
+  const counted = format === 'json-patch';
+  for (const [kind, objections] of [['refusals', violations], ['warnings', wouldRefuse]]) {
+    for (const objection of objections) {
+      const { index, op, path, from } = objection;
+      let row = rows[index];
+      if (!row || (!counted && (row.op !== op || row.path.slice(0, 200) !== path.slice(0, 200)))) {
+        const key = JSON.stringify([index, op, path]);
+        if (!extra.has(key)) extra.set(key, { index: counted ? index : null, op, path, from, refusals: [], warnings: [] });
+        row = extra.get(key);
+      }
+      row[kind].push(objection);
+    }
+  }
+  return { rows: [...rows, ...extra.values()], stoppedEarly: !counted && [...extra.values()].some((row) => row.refusals.length > 0) };
+}
+
+function verdict(row, decision, unsure) {
+  const { outcome } = decision;
+  if (row.refusals.length > 0) return outcomeBadge(outcome);
+  if (row.warnings.length > 0) return badge('invalid', 'Would be denied');
+  if (outcome === 'allowed') return badge('allowed', 'Allowed');
+  // A request can be past a limit, or in conflict as a whole, before any rule sees it.
+  const judged = outcome === 'invalid' || ((outcome === 'denied' || outcome === 'conflict') && decision.violations?.length > 0);
+  return judged && !unsure ? badge('allowed', 'Passes the policy') : badge('plain', 'No verdict');
+}
+
+export function operationsCard(decision) {
+  const { rows, stoppedEarly } = rowsOf(decision);
+  if (rows.length === 0) return null;
+  const { operations: omitted = 0, violations: omittedRefusals = 0 } = decision.omitted ?? {};
+  const lastKnown = omittedRefusals > 0 ? (decision.violations ?? decision.wouldRefuse).at(-1).index : Infinity;
+  const objected = (row) => row.refusals.length + row.warnings.length > 0;
+  const PAGE = 50;
+  const reordered = rows.slice(PAGE).some(objected);
+  const list = h('ol.operations');
+  const render = (row) => operation(row, verdict(row, decision, stoppedEarly || row.index > lastKnown));
+  const notes = [
+    decision.format !== 'json-patch' && 'derived from the body',
+    reordered && 'refused ones first',
+    count((decision.operations?.length ?? 0) + omitted || rows.length, 'operation'),
+  ];
+  return card('Operations', h('span.muted', notes.filter(Boolean).join(' · ')), list,
+    showMore(list, pageOf(reordered ? rows.toSorted((a, b) => objected(b) - objected(a)) : rows, PAGE), render, 'Show more operations'),
+    omitted + omittedRefusals > 0 && h('p.foot', 'Too long to keep in full. Left out: ',
+      [omitted && count(omitted, 'operation'), omittedRefusals && count(omittedRefusals, 'refusal')].filter(Boolean).join(' and '), '.'));
+}
+
+function operation(row, verdictBadge) {
+  const pointer = (text) => (text === '' ? h('span.muted', '(the whole document)') : h('code.path', clipped(text)));
+  const takesSource = row.op === 'move' || row.op === 'copy';
+  return h('li',
+    h('span.index', row.index),
+    h('div',
+      row.op && h('p', h('code.op', row.op), ' ', takesSource && [pointer(row.from ?? ''), ' to '], pointer(row.path)),
+      'value' in row && h('pre.value', clipped(JSON.stringify(row.value, null, 2))),
+      row.masked && h('p.muted.small', 'Secret or long parts of this value are masked.'),
+      [...row.refusals, ...row.warnings].map(({ rule, reason }) => h('p.objection', rule && h('span.rule', rule), ' ', clipped(capitalized(reason))))),
+    verdictBadge);
+}
