@@ -87,5 +87,5 @@ func (d *Demo) Print(w io.Writer, url string) {
 	} {
 		fmt.Fprintf(w, "\n# %s\n%s\n", step[0], step[1])
 	}
-	fmt.Fprintf(w, "\n# This token has every role, until the server stops: %s\n", d.secrets[auth.Admin])
+	fmt.Fprintf(w, "\n# The web console is at %s/ui/\n# This token has every role, until the server stops: %s\n", url, d.secrets[auth.Admin])
 }

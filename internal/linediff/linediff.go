@@ -13,6 +13,8 @@ type Diff struct {
 	Added   int    `json:"added"`
 	Removed int    `json:"removed"`
 	Hunks   []Hunk `json:"hunks"`
+	// TooLong says that the texts differ, but have too many lines to compare.
+	TooLong bool `json:"tooLong,omitempty"`
 }
 
 // Hunk is a run of changes with the lines around them.
@@ -24,12 +26,20 @@ type Hunk struct {
 	Lines []string `json:"lines"`
 }
 
-const contextLines = 3
+const (
+	contextLines = 3
+	// mostLines bounds memory, since a line of one byte costs dozens.
+	mostLines = 500_000
+)
 
 // Compare returns the lines that turn before into after.
-func Compare(before, after []byte) Diff {
-	a, b := slices.Collect(strings.Lines(string(before))), slices.Collect(strings.Lines(string(after)))
+func Compare(before, after string) Diff {
 	diff := Diff{Hunks: []Hunk{}}
+	if max(strings.Count(before, "\n"), strings.Count(after, "\n")) > mostLines {
+		diff.TooLong = before != after
+		return diff
+	}
+	a, b := slices.Collect(strings.Lines(before)), slices.Collect(strings.Lines(after))
 	add := func(sign string, lines []string) {
 		hunk := &diff.Hunks[len(diff.Hunks)-1]
 		for _, line := range lines {

@@ -17,10 +17,10 @@ func TestHunksHaveContextAndLineNumbers(t *testing.T) {
 		{1, 1, []string{"+0\n", " 1\n", " 2\n", " 3\n"}},
 		{9, 10, []string{" 9\n", " 10\n", " 11\n", "-12\r\n", "+12"}},
 	}}
-	if diff := cmp.Diff(want, Compare([]byte(before), []byte(after))); diff != "" {
+	if diff := cmp.Diff(want, Compare(before, after)); diff != "" {
 		t.Error(diff)
 	}
-	if got := Compare([]byte(before), []byte(before)); got.Hunks == nil || len(got.Hunks) > 0 {
+	if got := Compare(before, before); got.Hunks == nil || len(got.Hunks) > 0 {
 		t.Errorf("equal texts give %+v", got)
 	}
 }
@@ -41,7 +41,7 @@ func TestHunksTurnOneTextIntoTheOther(t *testing.T) {
 		}
 		var got []string
 		at := 0
-		for _, hunk := range Compare([]byte(strings.Join(a, "")), []byte(strings.Join(b, ""))).Hunks {
+		for _, hunk := range Compare(strings.Join(a, ""), strings.Join(b, "")).Hunks {
 			got, at = append(got, a[at:hunk.OldLine-1]...), hunk.OldLine-1
 			if len(got) != hunk.NewLine-1 {
 				t.Fatalf("a hunk at line %d says %d", len(got)+1, hunk.NewLine)
@@ -64,14 +64,24 @@ func TestHunksTurnOneTextIntoTheOther(t *testing.T) {
 }
 
 func TestManyScatteredEditsStayApart(t *testing.T) {
-	text := func(owner string) []byte {
+	text := func(owner string) string {
 		var lines strings.Builder
 		for i := range 800 {
 			fmt.Fprintf(&lines, "{\n\"name\": \"site%d\",\n\"owner\": %q,\n%s},\n", i, owner, strings.Repeat("\"same\": true,\n", 30))
 		}
-		return []byte(lines.String())
+		return lines.String()
 	}
 	if got := Compare(text("web"), text("data")); got.Added != 800 || got.Removed != 800 || len(got.Hunks) != 800 {
 		t.Errorf("+%d -%d in %d hunks, want 800 of each", got.Added, got.Removed, len(got.Hunks))
+	}
+}
+
+func TestTooManyLinesAreReportedAsSuch(t *testing.T) {
+	blank := strings.Repeat("\n", mostLines+1)
+	if got := Compare("{}", blank+"{}"); !got.TooLong || len(got.Hunks) > 0 {
+		t.Errorf("TooLong is %t, with %d hunks", got.TooLong, len(got.Hunks))
+	}
+	if Compare(blank, blank).TooLong {
+		t.Error("equal texts are said to differ")
 	}
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/patchfence/patchfence/gate"
 	"github.com/patchfence/patchfence/internal/auth"
 	"github.com/patchfence/patchfence/internal/jsontree"
+	"github.com/patchfence/patchfence/internal/linediff"
 	"github.com/patchfence/patchfence/internal/store"
 	"github.com/patchfence/patchfence/internal/template"
 	"github.com/patchfence/patchfence/middleware"
@@ -218,7 +219,7 @@ func (w *write) preview(decision *gate.Decision) preview {
 	p := preview{DryRun: true, Operations: w.unsaved.Operations, OmittedOperations: w.unsaved.Omitted.Operations, BaseRevision: w.base.Number}
 	// The text is as it is saved, which may be UTF-16.
 	if doc, err := jsontree.ParseFile("", text, w.checker.gate.Limits().Depth); err == nil {
-		p.Text = doc.Text
+		p.Text, p.Diff = doc.Text, new(linediff.Compare(readableText(w.base), doc.Text))
 	}
 	return p
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/patchfence/patchfence/bparules"
 	"github.com/patchfence/patchfence/gate"
 	"github.com/patchfence/patchfence/internal/auth"
+	"github.com/patchfence/patchfence/internal/linediff"
 	"github.com/patchfence/patchfence/internal/store"
 	"github.com/patchfence/patchfence/middleware"
 	"github.com/patchfence/patchfence/patchrules"
@@ -33,6 +34,8 @@ type preview struct {
 	BaseRevision int64 `json:"baseRevision,omitempty"`
 	// Text is what would be saved, or what the findings of an invalid result refer to.
 	Text string `json:"result,omitempty"`
+	// Diff leads from the base revision to Text.
+	Diff *linediff.Diff `json:"diff,omitempty"`
 }
 
 func (p *problem) Error() string { return p.Detail }

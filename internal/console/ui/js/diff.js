@@ -9,6 +9,7 @@ const CONTEXT = 160;
 const ENDINGS = { '\r\n': 'CRLF', '\n': 'LF', '': 'no line ending' };
 
 export function diffCard(title, diff) {
+  if (diff.tooLong) return card(title, null, empty('Too long to compare', 'The texts differ, and one has over 500,000 lines.'));
   const rows = diff.hunks.flatMap(rowsOf);
   const tally = h('span.tally', h('span.added', `+${number(diff.added)}`), ' ', h('span.removed', `−${number(diff.removed)}`), h('span.unseen', ' lines'));
   return card(title, tally, rows.length === 0 ? empty('No difference', 'The text stays the same.') : lazyRows({
