@@ -20,7 +20,8 @@ type limiter struct {
 }
 
 func newLimiter(perSecond float64) *limiter {
-	return &limiter{rate: rate.Limit(perSecond), burst: int(min(math.Ceil(2*perSecond), math.MaxInt32)), buckets: map[string]*rate.Limiter{}}
+	burst := min(2*math.Ceil(perSecond), math.MaxInt32)
+	return &limiter{rate: rate.Limit(perSecond), burst: int(burst), buckets: map[string]*rate.Limiter{}}
 }
 
 // take admits a request and returns 0, or else how long the caller must wait.

@@ -36,6 +36,15 @@ func NewCluster(t testing.TB) *Cluster {
 	return c
 }
 
+// Missing skips a test for want of a program, or fails it where all must be there.
+func Missing(t testing.TB, program string) {
+	t.Helper()
+	if os.Getenv("PATCHFENCE_REQUIRE_TOOLS") == "1" {
+		t.Fatalf("%s is not installed, and PATCHFENCE_REQUIRE_TOOLS is set", program)
+	}
+	t.Skipf("%s is not installed", program)
+}
+
 func findBinaries(t testing.TB) string {
 	t.Helper()
 	found, _ := filepath.Glob("/usr/lib/postgresql/*/bin/initdb")
@@ -43,10 +52,7 @@ func findBinaries(t testing.TB) string {
 		found = append(found, path)
 	}
 	if len(found) == 0 {
-		if os.Getenv("PATCHFENCE_REQUIRE_TOOLS") == "1" {
-			t.Fatal("PostgreSQL's initdb is not installed, and PATCHFENCE_REQUIRE_TOOLS is set")
-		}
-		t.Skip("PostgreSQL's initdb is not installed")
+		Missing(t, "PostgreSQL's initdb")
 	}
 	return filepath.Dir(found[len(found)-1])
 }
