@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 
 	"github.com/patchfence/patchfence/internal/jsontree"
 	"github.com/patchfence/patchfence/internal/patch"
@@ -62,16 +61,10 @@ func (d *Decision) decode(ctx context.Context, req Request) (derived patch.Deriv
 	default:
 		err = fmt.Errorf("gate: unknown format %q", d.format)
 	}
-	if err != nil {
-		return derived, nil, err
+	if err == nil {
+		d.operations = derived.Operations
 	}
-	d.operations = derived.Operations
-	for i, op := range d.operations {
-		if max(strings.Count(op.Path, "/"), strings.Count(op.From, "/")) > limits.Depth {
-			return derived, nil, &patch.Error{Fault: patch.TooLarge, Index: i, Reason: fmt.Sprintf("the pointer is nested more than %d deep; shorten it", limits.Depth)}
-		}
-	}
-	return derived, whole, nil
+	return derived, whole, err
 }
 
 func parsePatch(req Request, limits Limits) (*jsontree.Node, error) {

@@ -51,6 +51,7 @@ func TestSideDoors(t *testing.T) {
 	const (
 		narrow   = `[{"path": "/bio", "op": "replace"}, {"path": "^/tags/[^/]+$"}, {"path": "/list/-", "op": "add"}]`
 		readOnly = `{"mode": "blacklist", "rules": [{"path": "/role", "op": ["add", "replace", "remove"]}, {"path": "/list/0", "op": "remove"}]}`
+		noWorker = `{"mode": "blacklist", "rules": [{"path": "/role", "value": "^worker$"}]}`
 		hidden   = `{"mode": "blacklist", "rules": [{"path": "/role"}]}`
 	)
 	for _, c := range []struct {
@@ -75,6 +76,8 @@ func TestSideDoors(t *testing.T) {
 		{hidden, gate.MergePatch, doc, `{"bio": "x"}`, gate.Allowed},
 		{hidden, gate.MergePatch, doc, `{"role": "worker"}`, gate.Denied},
 		{hidden, gate.WholeDocument, doc, doc, gate.Denied},
+		{noWorker, gate.WholeDocument, doc, strings.Replace(doc, "hi", "x", 1), gate.Allowed},
+		{noWorker, gate.WholeDocument, `{}`, doc, gate.Denied},
 	} {
 		g := newGate(t, gate.Config{Policy: parsePolicy(t, c.policy)})
 		if d := decide(t, g, request(c.format, c.doc, c.body)); d.Outcome != c.want {
@@ -198,6 +201,7 @@ func TestLimits(t *testing.T) {
 		"stored document is larger than 4": {gate.Config{Limits: gate.Limits{DocumentBytes: 4}}, request("", `[1,2]`, `[]`)},
 		"grow past 16777216 bytes":         {gate.Config{}, request("", `{"a":[1]}`, repeat(`{"op":"copy","from":"/a","path":"/a/-"}`, 60))},
 		"nested more than 256":             {gate.Config{}, request("", "", strings.Repeat("[", 100_000))},
+		"pointer is nested":                {gate.Config{}, request("", "", `[{"op":"remove","path":"`+strings.Repeat("/a", 257)+`"}]`)},
 		"nested more than 3":               {gate.Config{Limits: gate.Limits{Depth: 3}}, request("", `{"a":{}}`, repeat(`{"op":"copy","from":"","path":"/a"}`, 3))},
 		"takes more than 50ms": {
 			gate.Config{Policy: slow, Limits: gate.Limits{Time: 50 * time.Millisecond}},

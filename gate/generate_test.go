@@ -2,7 +2,7 @@ package gate_test
 
 import (
 	"math/rand/v2"
-	"strings"
+	"slices"
 
 	"github.com/patchfence/patchfence/gate"
 )
@@ -98,7 +98,7 @@ func (g generator) variation(value any) any {
 
 func (g generator) operation(doc any) operation {
 	o := operation{op: g.pick("add", "add", "remove", "replace", "move", "copy", "test"), path: g.existing(doc), from: g.existing(doc)}
-	if target, _ := lookup(doc, o.path); strings.Contains("add move copy", o.op) && g.IntN(2) == 0 {
+	if target, _ := lookup(doc, o.path); slices.Contains([]string{"add", "move", "copy"}, o.op) && g.IntN(2) == 0 {
 		switch target.(type) {
 		case []any:
 			o.path = o.path.with(g.pick("-", "0", "1"))

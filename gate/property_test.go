@@ -12,6 +12,7 @@ import (
 	"github.com/patchfence/patchfence/audit"
 	"github.com/patchfence/patchfence/gate"
 	"github.com/patchfence/patchfence/patchrules"
+	"github.com/patchfence/patchfence/predicate"
 )
 
 var (
@@ -19,7 +20,10 @@ var (
 	propertySeed  = flag.Uint64("seed", 1, "seed of the random cases")
 )
 
-var readOnly = []string{"add", "replace", "remove"}
+var (
+	readOnly = []string{"add", "replace", "remove"}
+	notAdmin = predicate.MustParse(`{"op": "not", "apply": [{"op": "contained", "path": "/caller/roles", "value": "admin"}]}`)
+)
 
 // trial is one random case.
 type trial struct {
@@ -66,7 +70,7 @@ func forAll(t *testing.T, property func(*trial) bool) {
 	}
 }
 
-func TestReadOnlyLocationsStayAsTheyWere(t *testing.T) {
+func TestPropertyReadOnlyLocationsStayAsTheyWere(t *testing.T) {
 	forAll(t, func(tr *trial) bool {
 		doc := tr.document()
 		protected, req := tr.patterns(doc), tr.request(doc)
@@ -81,7 +85,7 @@ func TestReadOnlyLocationsStayAsTheyWere(t *testing.T) {
 	})
 }
 
-func TestAForbiddenValueNeverArrives(t *testing.T) {
+func TestPropertyAForbiddenValueNeverArrives(t *testing.T) {
 	forAll(t, func(tr *trial) bool {
 		doc := tr.document()
 		p, req := tr.pattern(doc), tr.request(doc)
@@ -95,7 +99,7 @@ func TestAForbiddenValueNeverArrives(t *testing.T) {
 	})
 }
 
-func TestNothingDependsOnAHiddenValue(t *testing.T) {
+func TestPropertyNothingDependsOnAHiddenValue(t *testing.T) {
 	forAll(t, func(tr *trial) bool {
 		doc := tr.document()
 		hidden, other := tr.patterns(doc), doc
@@ -105,7 +109,9 @@ func TestNothingDependsOnAHiddenValue(t *testing.T) {
 			})
 		}
 		tr.deny(tr.patterns(doc), readOnly) // rules that a right or a wrong guess may also meet
-		tr.deny(hidden, nil)
+		if tr.deny(hidden, nil); tr.IntN(3) == 0 {
+			tr.rules[len(tr.rules)-1].Test = []*predicate.Predicate{notAdmin}
+		}
 		if tr.IntN(4) == 0 {
 			tr.mode, tr.rules = patchrules.Whitelist, append(tr.rules, patchrules.Rule{Path: "^/", Value: "^[vw]$"}, patchrules.Rule{Op: []string{"remove"}})
 		}
@@ -131,7 +137,7 @@ func TestNothingDependsOnAHiddenValue(t *testing.T) {
 	})
 }
 
-func TestAWhitelistChangesOnlyWhatItGrants(t *testing.T) {
+func TestPropertyAWhitelistChangesOnlyWhatItGrants(t *testing.T) {
 	forAll(t, func(tr *trial) bool {
 		doc := tr.document()
 		granted, req := slices.Concat(tr.patterns(doc), tr.patterns(doc), tr.patterns(doc)), tr.request(doc)
@@ -155,7 +161,7 @@ func TestAWhitelistChangesOnlyWhatItGrants(t *testing.T) {
 	})
 }
 
-func TestAPatchThatStaysClearIsAccepted(t *testing.T) {
+func TestPropertyAPatchThatStaysClearIsAccepted(t *testing.T) {
 	forAll(t, func(tr *trial) bool {
 		doc := tr.document()
 		protected := tr.patterns(doc)
@@ -176,7 +182,7 @@ func TestAPatchThatStaysClearIsAccepted(t *testing.T) {
 	})
 }
 
-func TestWhatPassesAloneIsNotDeniedWithTheDocument(t *testing.T) {
+func TestPropertyWhatPassesAloneIsNotDeniedWithTheDocument(t *testing.T) {
 	forAll(t, func(tr *trial) bool {
 		doc := tr.document()
 		tr.deny(tr.patterns(doc), [][]string{nil, readOnly}[tr.IntN(2)])

@@ -1,6 +1,7 @@
 package gate
 
 import (
+	"context"
 	"time"
 
 	"github.com/patchfence/patchfence/audit"
@@ -23,19 +24,22 @@ func (d *Decision) Record(about audit.Record) audit.Record {
 	if d.gate == nil { // read from JSON, not decided
 		return audit.Masking{}.Apply(r, nil)
 	}
+	// Asking what is hidden runs the policy's regexes. Past the limit, all counts as hidden.
+	ctx, cancel := context.WithTimeout(context.Background(), d.gate.limits.Time)
+	defer cancel()
 	r.Caller, r.Roles, r.Format, r.Policy = d.caller.Name, d.caller.Roles, string(d.format), d.policy.Digest()
-	r.Findings, r.Fixed = d.recordedFindings(d.Findings, d.after), d.recordedFindings(d.Fixed, d.before)
+	r.Findings, r.Fixed = d.recordedFindings(ctx, d.Findings, d.after), d.recordedFindings(ctx, d.Fixed, d.before)
 	r.Operations = make([]audit.Operation, len(d.operations))
 	for i, op := range d.operations {
 		if r.Operations[i] = (audit.Operation{Op: op.Op, Path: op.Path, From: op.From}); op.Value != nil {
 			r.Operations[i].Value = op.Value.JSON()
 		}
 	}
-	return d.gate.masking.Apply(r, d.secretAt())
+	return d.gate.masking.Apply(r, d.secretAt(ctx))
 }
 
 // secretAt returns what only the policy and the document can tell about a pointer.
-func (d *Decision) secretAt() func(pointer string) bool {
+func (d *Decision) secretAt(ctx context.Context) func(pointer string) bool {
 	var root *jsontree.Node
 	if d.before != nil {
 		root = d.before.Root
@@ -51,7 +55,7 @@ func (d *Decision) secretAt() func(pointer string) bool {
 				}
 			}
 		}
-		return parameters.Holds(path) || hides && d.policy.Hides(pointer)
+		return parameters.Holds(path) || hides && d.policy.Hides(ctx, pointer)
 	}
 }
 
@@ -62,10 +66,10 @@ func recordedViolations(violations []patchrules.Violation) (recorded []audit.Vio
 	return recorded
 }
 
-func (d *Decision) recordedFindings(findings []bparules.Finding, doc *jsontree.Document) (recorded []audit.Finding) {
+func (d *Decision) recordedFindings(ctx context.Context, findings []bparules.Finding, doc *jsontree.Document) (recorded []audit.Finding) {
 	for _, f := range findings {
 		out := audit.Finding{
-			Rule: f.Rule, Severity: f.Severity, Verdict: string(f.Verdict), Resource: d.resourceAsWritten(f, doc), Message: f.Message, Blocking: f.Blocking,
+			Rule: f.Rule, Severity: f.Severity, Verdict: string(f.Verdict), Resource: d.resourceAsWritten(ctx, f, doc), Message: f.Message, Blocking: f.Blocking,
 		}
 		for _, l := range f.Locations {
 			out.Locations = append(out.Locations, audit.Location{Pointer: l.Pointer, Line: l.Line, Column: l.Column})
@@ -77,7 +81,7 @@ func (d *Decision) recordedFindings(findings []bparules.Finding, doc *jsontree.D
 
 // resourceAsWritten names a finding's resource as the source does. The resolved
 // name could quote a secret, since an expression can make a name of any value.
-func (d *Decision) resourceAsWritten(f bparules.Finding, doc *jsontree.Document) string {
+func (d *Decision) resourceAsWritten(ctx context.Context, f bparules.Finding, doc *jsontree.Document) string {
 	if f.Resource == "" || len(f.Locations) == 0 {
 		return ""
 	}
@@ -89,7 +93,7 @@ func (d *Decision) resourceAsWritten(f bparules.Finding, doc *jsontree.Document)
 			continue
 		}
 		for _, member := range []jsontree.Pointer{path.Append("type"), path.Append("name")} {
-			if d.policy.Hides(member.String()) || secrets.Covered(d.gate.masking.Pointers, member) {
+			if d.policy.Hides(ctx, member.String()) || secrets.Covered(d.gate.masking.Pointers, member) {
 				return path.String()
 			}
 		}

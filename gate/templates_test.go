@@ -59,7 +59,7 @@ func TestHarmlessEditsOfRealTemplatesAreAccepted(t *testing.T) {
 
 // A gate with a cache goes from revision to revision, sharing nodes and
 // analyses between them. One without starts from the text each time.
-func TestCachedAndFreshDecisionsAreEqual(t *testing.T) {
+func TestPropertyCachedAndFreshDecisionsAreEqual(t *testing.T) {
 	t.Parallel()
 	cached, fresh := newGate(t, gate.Config{CacheBytes: 2 << 20}), newGate(t, gate.Config{CacheBytes: -1})
 	values := []any{true, false, "*", "1.0", "[variables('suffix')]", "[parameters('location')]", map[string]any{}, decode([]byte(storage("s", "false")))}

@@ -28,8 +28,8 @@ func (d *Decision) validate(ctx context.Context, stored *entry, result *jsontree
 		}
 		d.Findings, d.Fixed = append(d.Findings, change.Findings...), change.Fixed
 		if !reveal {
-			d.withholdValues(d.Findings, result)
-			d.withholdValues(d.Fixed, d.before)
+			d.withholdValues(ctx, d.Findings, result)
+			d.withholdValues(ctx, d.Fixed, d.before)
 		}
 	}
 	if blocking := slices.DeleteFunc(slices.Clone(d.Findings), func(f bparules.Finding) bool { return !f.Blocking }); len(blocking) > 0 {
@@ -122,13 +122,13 @@ func spellingFindings(before, after *jsontree.Document, blocked bool) (findings 
 
 // withholdValues takes what findings quote of the document out of them. If the
 // policy hides anything, that includes resolved names and where values came from.
-func (d *Decision) withholdValues(findings []bparules.Finding, doc *jsontree.Document) {
+func (d *Decision) withholdValues(ctx context.Context, findings []bparules.Finding, doc *jsontree.Document) {
 	hides := d.policy.HidesAnything()
 	for i := range findings {
 		f := &findings[i]
 		locations := make([]bparules.Location, 0, len(f.Locations))
 		for _, l := range f.Locations {
-			if hides && d.policy.Hides(l.Pointer) {
+			if hides && d.policy.Hides(ctx, l.Pointer) {
 				continue
 			}
 			if l.Value = ""; hides {
@@ -139,7 +139,7 @@ func (d *Decision) withholdValues(findings []bparules.Finding, doc *jsontree.Doc
 			locations = append(locations, l)
 		}
 		if f.Locations = locations; hides {
-			f.Resource = d.resourceAsWritten(*f, doc)
+			f.Resource = d.resourceAsWritten(ctx, *f, doc)
 		}
 	}
 }

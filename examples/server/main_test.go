@@ -40,7 +40,7 @@ func start(t *testing.T) (dir string, commands [][]string) {
 		commands = regexp.MustCompile(`curl -i -X PATCH (\S+) -H 'Content-Type: (.+)' -d '(.+)'`).FindAllStringSubmatch(text, -1)
 	}
 	t.Cleanup(func() {
-		listener.Close()
+		_ = listener.Close()
 		<-stopped
 	})
 	return dir, commands
@@ -84,7 +84,8 @@ func TestPrintedCommands(t *testing.T) {
 		t.Errorf("more than the tag changed:\n%s", got)
 	}
 	var problem middleware.Problem
-	line := 1 + strings.Count(original[:strings.Index(original, "httpsOnly")], "\n")
+	above, _, _ := strings.Cut(original, "httpsOnly")
+	line := 1 + strings.Count(above, "\n")
 	if err := json.Unmarshal([]byte(last), &problem); err != nil || problem.Findings[0].Locations[0].Line != line {
 		t.Errorf("the refusal does not give line %d: %s", line, last)
 	}

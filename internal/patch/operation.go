@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/patchfence/patchfence/internal/fields"
 	"github.com/patchfence/patchfence/internal/jsontree"
@@ -104,6 +105,16 @@ func Decode(root *jsontree.Node, limit int) ([]Operation, error) {
 		}
 	}
 	return ops, nil
+}
+
+// CheckDepth refuses a pointer that leads deeper than any document can be.
+func CheckDepth(ops []Operation, depth int) *Error {
+	for i, op := range ops {
+		if max(strings.Count(op.Path, "/"), strings.Count(op.From, "/")) > depth {
+			return &Error{TooLarge, i, fmt.Sprintf("the pointer is nested more than %d deep; shorten it", depth)}
+		}
+	}
+	return nil
 }
 
 func (o *Operation) decode(n *jsontree.Node) (err error) {

@@ -47,11 +47,16 @@ func (j *judge) denials(s *patch.Step, consider func(*Rule) bool) []denial {
 	return j.veil(found, rules, s, accesses)
 }
 
-func (j *judge) denies(r *Rule, s *patch.Step, accesses []access) hit {
-	template := scan{judge: j, rule: r, location: r.protected(), ops: r.Ops, conditional: r.Conditional(), doc: s.Before}
+func (j *judge) newScan(r *Rule, s *patch.Step) scan {
+	made := scan{judge: j, rule: r, location: r.protected(), ops: r.Ops, conditional: r.Conditional(), doc: s.Before}
 	if s.HasSource() && len(r.Tests) > 0 {
-		template.from = jsontree.NewString(s.From)
+		made.from = jsontree.NewString(s.From)
 	}
+	return made
+}
+
+func (j *judge) denies(r *Rule, s *patch.Step, accesses []access) hit {
+	template := j.newScan(r, s)
 	switch {
 	case r.From != nil:
 		return j.deniesTransfer(template, s, accesses)

@@ -16,8 +16,8 @@ func (j *judge) veil(found []denial, rules []*Rule, s *patch.Step, accesses []ac
 	if !slices.ContainsFunc(found, func(d denial) bool { return j.enforces(d.rule) }) {
 		return found
 	}
-	rules = slices.DeleteFunc(rules, func(r *Rule) bool { return !j.enforces(r) || r.Conditional() || r.From != nil })
-	hiding, reached := j.hidingRule(rules, accesses)
+	rules = slices.DeleteFunc(rules, func(r *Rule) bool { return !j.enforces(r) || r.looksAtValues || r.From != nil })
+	hiding, reached := j.hidingRule(rules, s, accesses)
 	if !reached {
 		return found
 	}
@@ -29,7 +29,6 @@ func (j *judge) veil(found []denial, rules []*Rule, s *patch.Step, accesses []ac
 		}
 	}
 	if veiled == nil {
-		hiding.as = 0
 		return []denial{hiding}
 	}
 	return veiled
@@ -37,13 +36,15 @@ func (j *judge) veil(found []denial, rules []*Rule, s *patch.Step, accesses []ac
 
 // hidingRule returns the first rule that hides a location which the accesses
 // reach. It first keeps out of hidden values, where what it found would depend on them.
-func (j *judge) hidingRule(rules []*Rule, accesses []access) (denial, bool) {
+func (j *judge) hidingRule(rules []*Rule, s *patch.Step, accesses []access) (denial, bool) {
 	for _, outside := range []bool{true, false} {
 		for _, r := range rules {
 			if !r.Hides() {
 				continue
 			}
-			if h := (scan{judge: j, rule: r, location: r.protected(), ops: AllOps, staysOutside: outside}).first(accesses); h.truth != jsontree.No {
+			touch := j.newScan(r, s)
+			touch.ops, touch.staysOutside = AllOps, outside
+			if h := touch.first(accesses); h.truth != jsontree.No {
 				return denial{r, h}, true
 			}
 		}
@@ -71,9 +72,10 @@ func blindAccesses(s *patch.Step) []access {
 }
 
 // Hides reports whether a rule hides the location at pointer, or one above it,
-// from anyone. It does not know the document, so it errs towards yes.
-func (p *Policy) Hides(pointer string) bool {
-	j := &judge{ctx: context.Background(), policy: p}
+// from anyone. It does not know the document, so it errs towards yes, as it
+// does once ctx has ended.
+func (p *Policy) Hides(ctx context.Context, pointer string) bool {
+	j := &judge{ctx: ctx, policy: p}
 	at := []access{read(jsontree.Unseen, jsontree.SplitPointer(pointer), nil, false)}
 	rules, _ := p.deny.along(nil, jsontree.Fold(pointer))
 	return slices.ContainsFunc(rules, func(r *Rule) bool {

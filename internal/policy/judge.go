@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -60,6 +61,9 @@ type judge struct {
 // only error is that of ctx.
 func (p *Policy) Judge(ctx context.Context, req Request) (*Verdict, error) {
 	j := &judge{ctx: ctx, policy: p, caller: req.Caller, explain: req.Explain}
+	if j.verdict.Fault = patch.CheckDepth(req.Operations, cmp.Or(req.Limits.Depth, jsontree.DefaultDepth)); j.verdict.Fault != nil {
+		return &j.verdict, nil
+	}
 	root := req.Root
 	if root != nil {
 		j.verdict.Applier = patch.NewApplier(root, req.Limits)
@@ -84,7 +88,7 @@ func (j *judge) stated(root *jsontree.Node, req Request) {
 		if step.Op == patch.Test {
 			step.Old = nil
 		}
-		j.deny(i, step, j.denials(step, (*Rule).guardsReads))
+		j.deny(i, step, j.denials(step, (*Rule).guardsGuesses))
 	}
 	for i := 0; i < len(req.Feared) && j.ctx.Err() == nil; i++ {
 		step := patch.Resolve(root, req.Feared[i])
@@ -162,8 +166,7 @@ func (j *judge) netEffect(first, last *jsontree.Node, ops []patch.Operation) {
 			if j.violated[r] || r.From != nil {
 				continue
 			}
-			s := scan{judge: j, rule: r, location: r.protected(), ops: r.Ops, conditional: r.Conditional(), doc: first}
-			if h := s.first([]access{a}); h.truth != jsontree.No {
+			if h := j.newScan(r, &patch.Step{Before: first}).first([]access{a}); h.truth != jsontree.No {
 				h.route = net
 				index := lastWriteNear(ops, a.path)
 				j.deny(index, &patch.Step{Operation: ops[index], Before: first}, []denial{{r, h}})

@@ -95,6 +95,7 @@ func readRule(r *fields.Reader, n *jsontree.Node, position int, blacklist bool) 
 		rule.Pattern = rule.readRegex(r, rule.Value)
 	}
 	rule.Tests = readTests(r, n.Get("test"))
+	rule.looksAtValues = rule.Value != nil || slices.ContainsFunc(rule.Tests, looksAtValues)
 	for _, role := range r.Strings(n, "roles") {
 		rule.Roles = append(rule.Roles, role.Text)
 	}
@@ -105,6 +106,13 @@ func readRule(r *fields.Reader, n *jsontree.Node, position int, blacklist bool) 
 		rule.ResourceTypes = append(rule.ResourceTypes, normalType(name.Text))
 	}
 	return rule
+}
+
+// looksAtValues counts /op too, which for a deny rule comes of comparing values.
+func looksAtValues(test *predeval.Predicate) bool {
+	return slices.ContainsFunc(test.Leaves(), func(leaf predeval.Leaf) bool {
+		return len(leaf.Path) == 0 || slices.Contains([]string{"op", "value", "old"}, leaf.Path[0])
+	})
 }
 
 func readOps(r *fields.Reader, rule *jsontree.Node) OpSet {

@@ -89,13 +89,21 @@ type Rule struct {
 	Roles   []string
 	// ResourceTypes are folded.
 	ResourceTypes []string
+
+	// looksAtValues is set if a condition depends on the values at the rule's location.
+	looksAtValues bool
 }
 
-// Conditional reports whether the rule looks at values.
+// Conditional reports whether the rule has a "value" or a "test".
 func (r *Rule) Conditional() bool { return r.Value != nil || len(r.Tests) > 0 }
 
-// Hides reports whether the rule forbids reading a location, whatever stands there.
-func (r *Rule) Hides() bool { return r.guardsReads() && !r.Conditional() }
+// Hides reports whether the rule forbids reading a location whatever stands
+// there, though perhaps only to some callers or at some times.
+func (r *Rule) Hides() bool { return r.guardsReads() && !r.looksAtValues }
+
+// guardsGuesses reports whether restating a value counts against the rule. One
+// that forbids a value and lists no op is about writing it, so it does not.
+func (r *Rule) guardsGuesses() bool { return r.Hides() || r.guardsReads() && r.Ops != AllOps }
 
 func (r *Rule) guardsReads() bool {
 	return r.Deny && r.Ops&opTest != 0 && r.From == nil && r.protected() != nil

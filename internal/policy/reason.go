@@ -42,9 +42,11 @@ func denied(index int, s *patch.Step, d denial) Violation {
 	if d.isSource {
 		at = quote(s.From)
 	}
-	if own := OpOf(s.Op); d.as&own != 0 {
+	switch {
+	case d.rule.guardsReads(): // "read" or "replace" would tell a right guess from a wrong one
+	case d.as&OpOf(s.Op) != 0:
 		verb = verbs[s.Op]
-	} else if d.as != 0 {
+	case d.as != 0:
 		verb = verbs[d.as.Names()[0]]
 	}
 	var reason string
@@ -55,12 +57,12 @@ func denied(index int, s *patch.Step, d denial) Violation {
 		reason = fmt.Sprintf("adding or removing at %s shifts an element into or out of a protected position; change only the end of the array", at)
 	case d.rule.From != nil:
 		reason = fmt.Sprintf("you may not %s from %s to %s; choose another source", s.Op, quote(s.From), quote(s.Path))
-	case d.route == inside && d.rule.Conditional():
+	case d.route == inside && d.rule.looksAtValues:
 		reason = fmt.Sprintf("this would %s a value inside %s in a way that is not allowed; send another value, or patch only the members that you need", verb, at)
 	case d.route == inside:
 		reason = fmt.Sprintf("this would %s a protected value inside %s; leave that value alone, and patch only the members that you need", verb, at)
-	case d.rule.Conditional():
-		reason = fmt.Sprintf("you may not %s at %s with this value, or at this time; send another value, or drop the operation", verb, at)
+	case d.rule.looksAtValues:
+		reason = fmt.Sprintf("%q at %s is not allowed with this value; send another, or drop the operation", s.Op, at)
 	default:
 		reason = fmt.Sprintf("you may not %s the value at %s; drop the operation", verb, at)
 	}

@@ -156,7 +156,7 @@ func (s *scan) visit(pointer string, old, next *jsontree.Node, as OpSet) bool {
 			return false // compare has seen all that is inside
 		}
 	}
-	if s.location != nil && !s.location.leadsBelow(pointer[s.base:]) || s.staysOutside && s.policy.Hides(pointer) {
+	if s.location != nil && !s.location.leadsBelow(pointer[s.base:]) || s.staysOutside && s.policy.Hides(s.ctx, pointer) {
 		return false
 	}
 	if s.route == direct {
