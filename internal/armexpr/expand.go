@@ -102,7 +102,9 @@ func (r *Run) Spread(v *Value, marks Mark) *Value {
 	}
 	r.Charge(valueCost + itemCost*len(v.Items))
 	spread := *v
-	spread.marks |= marks
+	if spread.marks |= marks; v.Kind == Unknown && !v.Has(Secret) && spread.Has(Secret) {
+		spread.Text = secureText // its expression may spell out a part of the secret
+	}
 	spread.Items = slices.Clone(v.Items)
 	for i, item := range v.Items {
 		spread.Items[i].Value = r.Spread(item.Value, marks)

@@ -49,7 +49,11 @@ func deploymentFunctions() []builtin {
 		}},
 		{name: "deployment", returns: Object, eval: func(c call) *Value {
 			t := c.Target
-			return c.context([]*Value{t.DeploymentName}, Item{Name: "name", Value: t.DeploymentName}, Item{Name: "location", Value: t.DeploymentLocation})
+			known := []Item{{Name: "name", Value: t.DeploymentName}}
+			if t.Level != ResourceGroup { // a deployment to a resource group has none
+				known = append(known, Item{Name: "location", Value: t.DeploymentLocation})
+			}
+			return c.context([]*Value{t.DeploymentName}, known...)
 		}},
 		late("environment", 0, 0, Object, Anytime),
 		late("deployer", 0, 0, Object, Anytime),

@@ -10,6 +10,8 @@ import (
 // maxShown bounds the text of an Unknown, which would otherwise double with it.
 const maxShown = 240
 
+const secureText = "<secure>"
+
 // JSON returns v as compact JSON for people to read. An Unknown or a Choice is
 // {"$unknown": "expression"}, a Choice with "$oneOf" too, and a known secret
 // is {"$secure": true}.
@@ -66,7 +68,7 @@ func show(v *Value) string {
 	case v.Open():
 		return v.Text
 	case v.Holds(Secret):
-		return "<secure>"
+		return secureText
 	case v.Kind == String:
 		return "'" + strings.ReplaceAll(shorten(v.Text), "'", "''") + "'"
 	case v.Kind == Number:

@@ -40,11 +40,11 @@ func (b *binder) free(i int, cause *armexpr.Value) *armexpr.Value {
 	if b.Read(cause); cause != nil {
 		v = b.Unknown("parameters", armexpr.Unknown, name, armexpr.NewString(cause.Digest().String())).Shown(v.Text)
 	}
-	return b.narrow(i, v.WrittenAt(p.source.At))
+	return b.narrow(i, v.WrittenAt(p.source.At), p.typ.resolved().allowed)
 }
 
 // narrow adds to an unknown what the type of parameter i tells of it, since Azure enforces that.
-func (b *binder) narrow(i int, v *armexpr.Value) *armexpr.Value {
+func (b *binder) narrow(i int, v, allowed *armexpr.Value) *armexpr.Value {
 	if v.Kind != armexpr.Unknown || v.Cases() != nil && !slices.ContainsFunc(v.Cases(), (*armexpr.Value).Open) {
 		return v
 	}
@@ -52,11 +52,11 @@ func (b *binder) narrow(i int, v *armexpr.Value) *armexpr.Value {
 	if !f.nullable && f.kind != armexpr.Unknown {
 		v = v.Typed(f.kind, f.nonEmpty)
 	}
-	if f.allowed == nil {
+	if allowed == nil {
 		return v
 	}
-	b.Read(f.allowed)
-	options := slices.Clone(b.scope.env(b.Run).Unescape(f.allowed).Items)
+	b.Read(allowed)
+	options := slices.Clone(b.scope.env(b.Run).Unescape(allowed).Items)
 	if f.kind == armexpr.Array {
 		if f.nullable || v.Each() != nil || slices.ContainsFunc(options, func(o armexpr.Item) bool { return o.Value.Kind == armexpr.Array }) {
 			return v
@@ -66,7 +66,7 @@ func (b *binder) narrow(i int, v *armexpr.Value) *armexpr.Value {
 		for j, option := range options {
 			values[j] = option.Value
 		}
-		return v.WithEach(b.Unknown("element", armexpr.Unknown, v, f.allowed).OneOf(values))
+		return v.WithEach(b.Unknown("element", armexpr.Unknown, v, allowed).OneOf(values))
 	}
 	if f.nullable {
 		options = append(options, armexpr.Item{Value: armexpr.NewNull()})
@@ -130,7 +130,11 @@ func (a arguments) bind(b *binder, i int) *armexpr.Value {
 		}
 		return b.free(i, v).Marked(v.OwnMarks())
 	}
-	return b.narrow(i, v)
+	allowed := p.typ.resolved().allowed
+	if allowed != nil && allowed.Items[0].Value.Kind != armexpr.Bool && allowed.Items[0].Value.Kind != armexpr.Number {
+		allowed = nil // Azure takes them in any letter case, which a computed argument could exploit
+	}
+	return b.narrow(i, v, allowed)
 }
 
 // eachCase applies f to each value that v can be, or else to v.

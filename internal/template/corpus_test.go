@@ -98,6 +98,31 @@ func TestRealTemplates(t *testing.T) {
 	}
 }
 
+// The idioms are common in published templates, and Azure deploys them.
+func TestIdiomsOutsideTheCorpus(t *testing.T) {
+	const vm, none = "Microsoft.Compute/virtualMachines", `"properties": {}`
+	e := expand(t, classic(`
+		"parameters": {"n": {"type": "String"}, "zones": {"type": "Array", "defaultValue": []}, "json": {"type": "string", "defaultValue": "[]"},
+			"id": {"type": "string", "defaultValue": ""}, "now": {"type": "string", "defaultValue": "[utcNow('u')]"},
+			"base": {"type": "string", "defaultValue": "[deployment().properties.templateLink.uri]"}},
+		"variables": {"expiry": "[dateTimeAdd(parameters('now'), 'PT1H')]", "script": "[uri(parameters('base'), 'a.sh')]",
+			"group": "[if(empty(parameters('id')), resourceGroup().name, split(parameters('id'), '/')[4])]",
+			"api": "[providers('Microsoft.Compute', 'virtualMachines').apiVersions[0]]"},`+
+		list(
+			`{"type": "`+vm+`", "apiVersion": "[variables('api')]", "name": "[concat(parameters('n'), padLeft(copyIndex(1), 2, '0'))]",
+				"copy": {"name": "vms", "count": 2, "mode": "Serial", "batchSize": 1}, "tags": "", "plan": "[json('null')]",
+				"zones": "[if(empty(parameters('zones')), null(), array(parameters('zones')[mod(copyIndex(), length(parameters('zones')))]))]",
+				"resources": [`+resource("extensions", "script", `"dependsOn": ["[concat('`+vm+`/', parameters('n'), padLeft(copyIndex(1), 2, '0'))]"]`)+`,`+
+				resource("providers/diagnosticSettings", "Microsoft.Insights/service", none)+`]}`,
+			resource("Microsoft.Network/dnsZones/A", "example.com/@", `"dependsOn": ["vms", "[concat('`+vm+`/', parameters('n'), '01/extensions/script')]"]`),
+			resource("Microsoft.OperationsManagement/solutions", "[concat('Updates(', parameters('n'), ')')]", `"dependsOn": "[createArray('vms')]"`),
+			resource("Microsoft.Logic/workflows", "flow", `"properties": {"definition": {"actions": {"copy": {"inputs": "@parameters('x')[0]"}},
+				"parameters": {"$connections": {}}}, "query": "[dbo].[a] ", "table": "[[dbo].[a]"}`),
+			resource("Microsoft.Authorization/policyDefinitions", "p", `"properties": {"policyRule": {"if": {"field": "[[concat('tags[', parameters('t'), ']')]"}}}`),
+		)), template.Options{})
+	wantFaults(t, e, "")
+}
+
 func parseFile(t testing.TB, path string) *jsontree.Document {
 	t.Helper()
 	data, err := os.ReadFile(path)

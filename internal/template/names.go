@@ -67,6 +67,10 @@ func cleanType(typ string) string {
 	return strings.Join(strings.FieldsFunc(strings.Join(strings.Fields(typ), ""), func(c rune) bool { return c == '/' }), "/")
 }
 
+func hasSuffixFold(s, suffix string) bool {
+	return len(s) >= len(suffix) && jsontree.EqualFold(s[len(s)-len(suffix):], suffix)
+}
+
 // isBelow reports whether typ is that of a descendant of an ancestor's type.
 func isBelow(typ, ancestor string) bool {
 	return ancestor != "" && len(typ) > len(ancestor) && typ[len(ancestor)] == '/' && jsontree.EqualFold(typ[:len(ancestor)], ancestor)
@@ -111,7 +115,7 @@ func (x *expander) index(f frame, inst *instance, r round, body *armexpr.Value) 
 
 	for _, name := range spellings {
 		x.Charge((128 + len(name) + len(n.typ)) * (1 + strings.Count(n.typ, "/")))
-		name = strings.Trim(name, "/")
+		name = strings.Trim(name, "/ ")
 		n.keys, n.plain = append(n.keys, n.typ+"|"+name), append(n.plain, name)
 		if last := lastSegment(name); last != name {
 			n.plain = append(n.plain, last)
@@ -164,9 +168,16 @@ func (x *expander) addDependencies(inst *instance, v *armexpr.Value) {
 			x.addDependencies(inst, item.Value)
 		}
 	case v.Kind == armexpr.String:
-		for entry := range strings.SplitSeq(jsontree.Fold(v.Text), ",") {
-			if x.Charge(256 + len(entry)); strings.TrimSpace(entry) != "" {
-				n.dependencies = append(n.dependencies, dependency{v, []string{keyOf(entry)}})
+		// It can be a list, or a name with a comma in it.
+		whole := keyOf(jsontree.Fold(v.Text))
+		for entry := range strings.SplitSeq(v.Text, ",") {
+			x.Charge(256 + 2*len(v.Text))
+			switch {
+			case strings.TrimSpace(entry) == "":
+			case entry == v.Text:
+				n.dependencies = append(n.dependencies, dependency{source: v, spellings: []string{whole}})
+			default:
+				n.dependencies = append(n.dependencies, dependency{source: v, spellings: []string{keyOf(jsontree.Fold(entry)), whole}})
 			}
 		}
 	case v.Open():

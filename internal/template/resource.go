@@ -2,6 +2,7 @@ package template
 
 import (
 	"strconv"
+	"strings"
 
 	"github.com/patchfence/patchfence/internal/armexpr"
 )
@@ -192,7 +193,7 @@ func (x *expander) instance(f frame, r round, source *armexpr.Value) []armexpr.I
 
 	items := make([]armexpr.Item, 0, len(source.Items))
 	properties, children := source.Written("properties"), member(source, "resources")
-	isDeployment := oneOf(inst.Type, deploymentType, stackType)
+	isDeployment := oneOf(inst.Type, deploymentType, stackType) || hasSuffixFold(inst.Type, "/providers/deployments")
 	for _, item := range source.Items {
 		switch v := item.Value; {
 		case item.Key != nil:
@@ -224,7 +225,8 @@ func (x *expander) instance(f frame, r round, source *armexpr.Value) []armexpr.I
 	} else if template := properties.Written("template"); template.Is(armexpr.Object) && x.once(template) {
 		x.inspect(f.site, f.scope.header, inBody, template)
 	}
-	if inst.Type == "" && typ != nil && !inst.skipped {
+	hidesNamespace := inst.ExtensionType == "" && strings.Contains(inst.names.typ, "/providers/") && inst.Name.Open()
+	if (inst.Type == "" && typ != nil || hidesNamespace) && !inst.skipped {
 		f.declared.open = true
 		x.opaque(f.site, typ, body.With("tags", nil), "the resource's type is not known before deployment", "Write the type out.")
 	}

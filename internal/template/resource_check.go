@@ -68,7 +68,7 @@ func memberKind(item armexpr.Item) (armexpr.Kind, bool) {
 		return armexpr.Object, true
 	case oneOf(item.Name, "dependsOn", "zones"):
 		return armexpr.Array, true
-	case oneOf(item.Name, "location", "kind", "scope", "comments"):
+	case oneOf(item.Name, "location", "kind", "scope"):
 		return armexpr.String, true
 	}
 	return armexpr.Unknown, false

@@ -70,7 +70,11 @@ func (s *scope) Parameter(r *armexpr.Run, name string) *armexpr.Value {
 		return undeclared(r, "parameters", name, s.parameters.open)
 	}
 	return s.get(r, &s.values[i], s.parameters.names[i], s.parameters.all[i].source, func() *armexpr.Value {
-		return s.pending.markSecure(s.parameters.all[i].typ, s.pending.bind(s.pending, i), 0)
+		v := s.pending.markSecure(s.parameters.all[i].typ, s.pending.bind(s.pending, i), 0)
+		if v.Kind == armexpr.Unknown && v.Has(armexpr.Secret) {
+			return v.Shown("parameters('" + s.parameters.names[i] + "')")
+		}
+		return v
 	})
 }
 

@@ -148,9 +148,10 @@ func TestStructure(t *testing.T) {
 			"dependsOn": ["[if(equals(copyIndex(), 0), 'first', concat('a', copyIndex(-1)))]"]`))), ""},
 		"every way to depend": {classic(list(site("a", list(resource("config", "web", none))), site("off", `"condition": false`),
 			needs("b", `"A", "Microsoft.Web/sites/a", "a/web", "web", "sites/a", "Microsoft.Web/sites/a/config/web", "a, off", ""`))), ""},
-		"dependency removed": {classic(`"parameters": {"p": {"type": "string"}}, ` + list(needs("a", `"[resourceId('A.B/c', parameters('p'))]"`))), "DEPENDENCY 1"},
-		"symbol removed":     {symbolic(`"resources": {"a": ` + needs("[deployment().name]", `"gone"`) + `}`), "DEPENDENCY 1"},
-		"perhaps that name":  {classic(list(site("[deployment().name]", none), needs("a", `"b"`))), "DEPENDENCY 3"},
+		"a name with a comma": {classic(list(site("a, b", none), needs("c", `"[resourceId('Microsoft.Web/sites', 'a, b')]"`))), ""},
+		"dependency removed":  {classic(`"parameters": {"p": {"type": "string"}}, ` + list(needs("a", `"[resourceId('A.B/c', parameters('p'))]"`))), "DEPENDENCY 1"},
+		"symbol removed":      {symbolic(`"resources": {"a": ` + needs("[deployment().name]", `"gone"`) + `}`), "DEPENDENCY 1"},
+		"perhaps that name":   {classic(list(site("[deployment().name]", none), needs("a", `"b"`))), "DEPENDENCY 3"},
 
 		"deployment of nothing": {classic(list(deployment("d", `"parameters": {}`))), "MISSING-MEMBER 1"},
 		"argument missing":      {classic(list(deployment("d", inner+`"template": `+classic(`"parameters": {"p": {"type": "int"}}`)))), "ARGUMENT 1"},

@@ -99,7 +99,8 @@ func TestDeclarations(t *testing.T) {
 
 func TestOnlySecureMembersAreSecret(t *testing.T) {
 	const definitions = `"definitions": {"entry": {"type": "object", "properties": {"name": {"type": "string"}, "key": {"type": "secureString"}}}}, `
-	for _, more := range []string{``, `, "nullable": true`, `, "defaultValue": [{"name": "a", "key": "hunter2"}]`} {
+	for _, more := range []string{``, `, "nullable": true`, `, "defaultValue": [{"name": "a", "key": "hunter2"}]`,
+		`, "defaultValue": [{"name": "a", "key": "[concat('hunter2', newGuid())]"}]`} {
 		for _, entry := range []string{"parameters('p')[0]", "coalesce(parameters('p'), createArray())[length(deployment().name)]"} {
 			e := expand(t, symbolic(definitions+`"parameters": {"p": {"type": "array", "items": {"$ref": "#/definitions/entry"}`+more+`}},
 				"variables": {"name": "[`+entry+`.name]", "key": "[`+entry+`.key]", "all": "[string(parameters('p'))]"}`), template.Options{})
