@@ -97,9 +97,7 @@ func (v *Value) Pick(s *Selector, i int) *Value {
 	var items []Item
 	for j, item := range v.Items {
 		picked := item
-		if picked.Value = item.Value.Pick(s, i); item.Key != nil {
-			picked = memberItem(item.Key.Pick(s, i), picked.Value)
-		}
+		picked.Value = item.Value.Pick(s, i) // a name stays unknown, as it could meet another
 		if items == nil && picked != item {
 			items = slices.Clone(v.Items)
 		}

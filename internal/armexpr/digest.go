@@ -64,6 +64,12 @@ func appendContent(data []byte, v *Value) []byte {
 	return data
 }
 
+// sameKnowledge looks past the id, since one unknown can be known differently for each allowed value.
+func sameKnowledge(a, b *detail) bool {
+	return a.id == b.id && a.kind == b.kind && a.nonEmpty == b.nonEmpty &&
+		identical(a.each, b.each) && slices.EqualFunc(a.cases, b.cases, identical)
+}
+
 // identical reports whether two values are written alike, members in order.
 func identical(a, b *Value) bool {
 	switch {
@@ -71,10 +77,10 @@ func identical(a, b *Value) bool {
 		return true
 	case a == nil || b == nil || a.Kind != b.Kind || a.Selector() != b.Selector():
 		return false
-	case a.Kind == Unknown:
-		return a.more.id == b.more.id
+	case a.Kind == Unknown && !sameKnowledge(a.more, b.more):
+		return false
 	}
-	return (a.Kind == Choice || a.Text == b.Text) && slices.EqualFunc(a.Items, b.Items, func(x, y Item) bool {
+	return (a.Open() || a.Text == b.Text) && slices.EqualFunc(a.Items, b.Items, func(x, y Item) bool {
 		return x.Name == y.Name && identical(x.Key, y.Key) && identical(x.Value, y.Value)
 	})
 }

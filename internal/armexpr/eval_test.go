@@ -205,6 +205,7 @@ var unknownResults = map[string]string{
 	"like('A', 'a')":                       "like('A', 'a')",
 
 	// A later or unknown member may stand in for a safe one.
+	"string(createObject($env, 1, 'dev', 2))":                  "string(createObject(...))",
 	"union(createObject('a', true()), $any).a":                 "union(createObject(...), any()).a",
 	"createObject('a', true(), $text, false()).a":              "member(text(), false(), 'a', true())",
 	"json('{\"a\": false, \"A\": true}').a":                    "duplicate(false(), true())",
@@ -281,6 +282,13 @@ func TestUnknownsDifferByAllThatTheyAreMadeFrom(t *testing.T) {
 		if one.Kind != Unknown || one.Digest() != again.Digest() || one.Digest() == two.Digest() {
 			t.Errorf("%.50s: %s against %s", pattern, one.JSON(), two.JSON())
 		}
+	}
+}
+
+func TestEachCoversEveryAllowedValue(t *testing.T) {
+	v := valueOf(t, "flatten(createArray(if(equals($env, 'dev'), createArray(1), createArray(2)), map($any, lambda('a', 1))))")
+	if !covers(v, arrayOf([]*Value{NewInt(2), NewInt(1)})) {
+		t.Errorf("%s leaves out the second allowed value", v.JSON())
 	}
 }
 
