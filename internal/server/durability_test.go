@@ -214,9 +214,13 @@ func writeUntilKilled(t *testing.T, p *process, round int, delay time.Duration) 
 func TestDatabaseOutage(t *testing.T) {
 	t.Run("sqlite", func(t *testing.T) {
 		location := storetest.SQLite(t)
-		checkOutage(t, location, "1s", func(*process) (end func()) {
+		checkOutage(t, location, "1s", func(p *process) (end func()) {
 			lock := must(storetest.Connect(t, location).Conn(t.Context()))
 			must(lock.ExecContext(t.Context(), "BEGIN EXCLUSIVE"))
+			statuses := race(t, []client{p.client}, 1, func(int, int) string { return setTag("during", "1") })
+			if p.awaitLog("an earlier write timed out", 1); statuses[503] != writers {
+				t.Errorf("writers in line got %v", statuses)
+			}
 			return func() {
 				must(lock.ExecContext(t.Context(), "ROLLBACK"))
 				must(0, lock.Close())

@@ -75,19 +75,12 @@ var errAdminCreates = errors.New("creating a template needs the role admin; chec
 
 func (w *write) run() error {
 	w.SetRequest(w.Request().WithContext(context.WithValue(w.ctx(), writeKey{}, w)))
-	err := w.judge()
-	if refusal, ok := errors.AsType[*echo.HTTPError](err); ok {
-		if p, ok := refusal.Message.(*middleware.Problem); ok {
-			return &problem{Problem: *p, preview: w.preview(p.Decision)}
-		}
-	}
-	switch {
+	switch err := w.judge(); {
 	case errors.Is(err, errAdminCreates):
 		return w.server.forbid(w.request, err.Error())
 	case err != nil:
 		return err
 	case w.dryRun:
-		w.answer.preview = w.preview(w.answer.Decision)
 		return w.JSON(http.StatusOK, w.answer)
 	}
 	w.answer.Revision, w.answer.Version = w.result.Number, w.result.Version
@@ -99,26 +92,42 @@ func (w *write) run() error {
 	return w.JSON(http.StatusOK, w.answer)
 }
 
-// judge runs the middleware, and leaves nothing locked and no decision unrecorded.
+// judge does all that is costly. It leaves an answer, or returns why there is none.
 func (w *write) judge() error {
-	defer func() {
-		w.hold.Release()
-		if w.leaveTurn != nil {
-			w.leaveTurn()
-		}
-		if w.leaveSlot != nil {
-			defer w.leaveSlot()
-		}
-		if w.unsaved != nil {
-			w.server.audit(w.ctx(), *w.unsaved)
-		}
-	}()
-	if err := w.checker.fence(w.save)(w.Context); err != nil || w.answer != nil {
-		return err
+	defer w.finish()
+	err := w.checker.fence(w.save)(w.Context)
+	if errors.Is(err, store.ErrTimeout) && w.ctx().Err() == nil {
+		w.server.timeouts.Add(1)
 	}
-	const reason = "only an ARM template can be stored; give it the $schema of a deployment template"
-	w.unsaved.Outcome, w.unsaved.Reason = string(gate.Invalid), reason
-	return refuse(http.StatusUnprocessableEntity, gate.Invalid, reason)
+	if refusal, ok := errors.AsType[*echo.HTTPError](err); ok {
+		if p, ok := refusal.Message.(*middleware.Problem); ok {
+			return &problem{Problem: *p, preview: w.preview(p.Decision)}
+		}
+	}
+	switch {
+	case err != nil:
+		return err
+	case w.answer == nil:
+		const reason = "only an ARM template can be stored; give it the $schema of a deployment template"
+		w.unsaved.Outcome, w.unsaved.Reason = string(gate.Invalid), reason
+		return refuse(http.StatusUnprocessableEntity, gate.Invalid, reason)
+	}
+	w.answer.preview = w.preview(w.answer.Decision)
+	return nil
+}
+
+// finish leaves nothing locked, and no decision unrecorded.
+func (w *write) finish() {
+	w.hold.Release()
+	if w.leaveTurn != nil {
+		w.leaveTurn()
+	}
+	if w.leaveSlot != nil {
+		defer w.leaveSlot()
+	}
+	if w.unsaved != nil {
+		w.server.audit(w.ctx(), *w.unsaved)
+	}
 }
 
 // load runs once the body has arrived, so a slow client keeps nobody else waiting.
@@ -138,13 +147,17 @@ func (w *write) load() (_ middleware.Document, err error) {
 	}
 }
 
+// wait gives up if the database timed out on a write ahead in the line, or each would wait that long in turn.
 func (w *write) wait() (err error) {
+	timeouts := w.server.timeouts.Load()
 	if !w.dryRun {
 		if w.leaveTurn, err = w.server.queue.turn(w.ctx(), w.name); err != nil {
 			return err
 		}
 	}
-	w.leaveSlot, err = w.server.queue.slot(w.ctx())
+	if w.leaveSlot, err = w.server.queue.slot(w.ctx()); err == nil && w.server.timeouts.Load() != timeouts {
+		return fmt.Errorf("%w: an earlier write timed out", store.ErrUnavailable)
+	}
 	return err
 }
 

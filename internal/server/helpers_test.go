@@ -29,6 +29,11 @@ const asCommand = "TEST_AS_PATCHFENCE"
 
 func TestMain(m *testing.M) {
 	if os.Getenv(asCommand) != "" {
+		// Standard input ends with the test's process, so even a panic there leaves no server behind.
+		go func() {
+			_, _ = io.Copy(io.Discard, os.Stdin)
+			os.Exit(1)
+		}()
 		os.Exit(cli.Main())
 	}
 	code := m.Run()

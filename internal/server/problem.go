@@ -71,7 +71,7 @@ func (s *Server) answerError(err error, c echo.Context) {
 		p = explain(err)
 	}
 	p.RequestID = header.Get(echo.HeaderXRequestID)
-	if !intended && p.Status >= http.StatusInternalServerError && s.logBudget.Allow() {
+	if !intended && p.Status >= http.StatusInternalServerError && (c.Get(callerKey) != nil || s.logBudget.Allow()) {
 		s.log.Error("a request failed", "requestId", p.RequestID, "route", c.Get(routeKey), "error", err)
 	}
 	if p.Status == http.StatusServiceUnavailable {

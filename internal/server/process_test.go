@@ -35,6 +35,7 @@ func launch(t testing.TB, settings ...string) *process {
 		}
 	}
 	p.cmd.Stdout, p.cmd.Stderr = &p.stdout, &p.log
+	must(p.cmd.StdinPipe())
 	must(0, p.cmd.Start())
 	go func() {
 		_ = p.cmd.Wait() // The result stays in ProcessState.

@@ -77,6 +77,8 @@ func (s *Server) observe(next echo.HandlerFunc) echo.HandlerFunc {
 		header.Set(echo.HeaderXContentTypeOptions, "nosniff")
 		ctx, cancel := context.WithTimeout(c.Request().Context(), s.timeout)
 		defer cancel()
+		// Echo pools its contexts, and a write's request leads to whole parsed templates.
+		defer c.SetRequest(c.Request())
 		c.SetRequest(c.Request().WithContext(ctx))
 
 		if err := catchPanic(next, c); err != nil {

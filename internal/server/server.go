@@ -56,6 +56,9 @@ type Server struct {
 	// allowAll is what an admin's writes meet while there is no policy.
 	allowAll *patchrules.Policy
 
+	// timeouts counts the writes that waited for the database in vain.
+	timeouts atomic.Int64
+
 	readiness singleflight.Group
 	// logBudget bounds the log lines that a client can cause without signing in.
 	logBudget *rate.Limiter

@@ -21,6 +21,8 @@ var (
 	ErrStale = errors.New("the template has changed")
 	// ErrUnavailable wraps every failure of the database itself.
 	ErrUnavailable = errors.New("the database is unavailable")
+	// ErrTimeout is the failure of a database that did not answer, or stayed locked.
+	ErrTimeout = fmt.Errorf("%w: it did not answer in time", ErrUnavailable)
 	// ErrInDoubt wraps a failed commit, which the database may yet have carried out.
 	ErrInDoubt = fmt.Errorf("%w, and did not confirm the commit", ErrUnavailable)
 )
@@ -157,6 +159,8 @@ func failure(err error) error {
 		return err
 	case errors.Is(err, sql.ErrNoRows):
 		return ErrNotFound
+	case errors.Is(err, context.DeadlineExceeded) || isBusy(err):
+		return fmt.Errorf("%w: %w", ErrTimeout, err)
 	default:
 		return fmt.Errorf("%w: %w", ErrUnavailable, err)
 	}
