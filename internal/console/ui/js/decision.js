@@ -18,8 +18,8 @@ export function findingsCard(title, findings, show) {
 // rowsOf pairs operations with objections to them. One that has no operation in
 // the list gets its own row: the list may be cut, and a merge patch or whole
 // document is also refused for what it merely states.
-function rowsOf({ format, operations = [], violations = [], wouldRefuse = [] }) {
-  const rows = operations.map((operation, index) => ({ ...operation, index, refusals: [], warnings: [] }));
+function rowsOf({ format, operations = [], violations = [], wouldRefuse = [], findings = [], omitted }) {
+  const rows = operations.map((operation, index) => ({ ...operation, index, refusals: [], warnings: [], broken: [] }));
   const extra = new Map();
   const counted = format === 'json-patch';
   for (const [kind, objections] of [['refusals', violations], ['warnings', wouldRefuse]]) {
@@ -28,18 +28,33 @@ function rowsOf({ format, operations = [], violations = [], wouldRefuse = [] }) 
       let row = rows[index];
       if (!row || (!counted && (row.op !== op || row.path.slice(0, 200) !== path.slice(0, 200)))) {
         const key = JSON.stringify([index, op, path]);
-        if (!extra.has(key)) extra.set(key, { index: counted ? index : null, op, path, from, refusals: [], warnings: [] });
+        if (!extra.has(key)) extra.set(key, { index: counted ? index : null, op, path, from, refusals: [], warnings: [], broken: [] });
         row = extra.get(key);
       }
       row[kind].push(objection);
     }
   }
+  for (const finding of omitted?.operations ? [] : findings.filter(({ blocking }) => blocking)) {
+    for (const writer of new Set(finding.locations?.map(({ pointer }) => writerOf(pointer, rows)))) writer?.broken.push(finding);
+  }
   return { rows: [...rows, ...extra.values()], stoppedEarly: !counted && [...extra.values()].some((row) => row.refusals.length > 0) };
+}
+
+// writerOf returns the operation that wrote the value at a pointer into the result, if that is certain.
+function writerOf(pointer, rows) {
+  const within = (path) => pointer === path || pointer.startsWith(path + '/');
+  const shifts = (path = '') => /\/\d+$/.test(path) && within(path.slice(0, path.lastIndexOf('/')));
+  for (const row of rows.toReversed().filter(({ op }) => op !== 'test')) {
+    if (row.op !== 'remove' && within(row.path)) return row;
+    if ((row.op !== 'replace' && shifts(row.path)) || (row.op === 'move' && shifts(row.from))) break;
+  }
+  return null;
 }
 
 function verdict(row, decision, unsure) {
   const { outcome } = decision;
   if (row.refusals.length > 0) return outcomeBadge(outcome);
+  if (row.broken.length > 0) return badge('invalid', 'Breaks a check');
   if (row.warnings.length > 0) return badge('invalid', 'Would be denied');
   if (outcome === 'allowed') return badge('allowed', 'Allowed');
   // A request can be past a limit, or in conflict as a whole, before any rule sees it.
@@ -52,14 +67,14 @@ export function operationsCard(decision) {
   if (rows.length === 0) return null;
   const { operations: omitted = 0, violations: omittedRefusals = 0 } = decision.omitted ?? {};
   const lastKnown = omittedRefusals > 0 ? (decision.violations ?? decision.wouldRefuse).at(-1).index : Infinity;
-  const objected = (row) => row.refusals.length + row.warnings.length > 0;
+  const objected = (row) => row.refusals.length + row.warnings.length + row.broken.length > 0;
   const PAGE = 50;
   const reordered = rows.slice(PAGE).some(objected);
   const list = h('ol.operations');
   const render = (row) => operation(row, verdict(row, decision, stoppedEarly || row.index > lastKnown));
   const notes = [
     decision.format !== 'json-patch' && 'derived from the body',
-    reordered && 'refused ones first',
+    reordered && 'objections first',
     count((decision.operations?.length ?? 0) + omitted || rows.length, 'operation'),
   ];
   return card('Operations', h('span.muted', notes.filter(Boolean).join(' · ')), list,
@@ -70,6 +85,7 @@ export function operationsCard(decision) {
 
 function operation(row, verdictBadge) {
   const pointer = (text) => (text === '' ? h('span.muted', '(the whole document)') : h('code.path', clipped(text)));
+  const objections = [...row.refusals, ...row.warnings, ...new Map(row.broken.map((finding) => [finding.rule, finding])).values()];
   const takesSource = row.op === 'move' || row.op === 'copy';
   return h('li',
     h('span.index', row.index),
@@ -77,6 +93,7 @@ function operation(row, verdictBadge) {
       row.op && h('p', h('code.op', row.op), ' ', takesSource && [pointer(row.from ?? ''), ' to '], pointer(row.path)),
       'value' in row && h('pre.value', clipped(JSON.stringify(row.value, null, 2))),
       row.masked && h('p.muted.small', 'Secret or long parts of this value are masked.'),
-      [...row.refusals, ...row.warnings].map(({ rule, reason }) => h('p.objection', rule && h('span.rule', rule), ' ', clipped(capitalized(reason))))),
+      objections.map(({ rule, reason, message }) => h('p.objection', { 'data-tone': verdictBadge.dataset.tone },
+        rule && h('span.rule', rule), ' ', clipped(reason ?? message)))),
     verdictBadge);
 }

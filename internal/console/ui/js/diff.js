@@ -2,7 +2,7 @@
 import { h } from './dom.js';
 import { number } from './format.js';
 import { card, clipped, empty } from './parts.js';
-import { lazyRows } from './rows.js';
+import { indented, lazyRows } from './rows.js';
 
 const SIGNS = { '+': ['ins', 'added'], '-': ['del', 'removed'], ' ': ['code', 'same'] };
 const CONTEXT = 160;
@@ -44,7 +44,7 @@ function render(row) {
   if (row.heading) return h('div.hunk', row.heading);
   const [tag, change] = SIGNS[row.sign];
   return h('div.row.diff', { 'data-old': row.oldLine, 'data-line': row.newLine, 'data-change': change },
-    h(tag, row.other ? againstOther(row) : clipped(row.text, 600)));
+    indented(h(tag, row.other ? againstOther(row) : clipped(row.text, 600))));
 }
 
 // againstOther marks what differs from the line that this one replaces, and on a

@@ -1,5 +1,5 @@
 // ARM and BPA findings.
-import { h } from './dom.js';
+import { append, h } from './dom.js';
 import { number } from './format.js';
 import { badge, clipped, empty, pageOf, showMore } from './parts.js';
 
@@ -7,7 +7,8 @@ const SEVERITIES = { 1: ['denied', 'High'], 2: ['invalid', 'Medium'], 3: ['plain
 const MOST_PLACES = 8;
 
 export function placesOf(finding) {
-  return (finding.locations ?? []).filter((place) => place.line > 0);
+  const placed = (finding.locations ?? []).filter((place) => place.line > 0);
+  return [...new Map(placed.map((place) => [`${place.line}:${place.column}`, place])).values()];
 }
 
 function heading(finding) {
@@ -28,21 +29,28 @@ function advice(finding) {
   ];
 }
 
-// findingNote stands under a line of the source.
-export function findingNote(finding) {
-  return h('div.note', { 'data-tone': SEVERITIES[finding.severity][0] }, heading(finding), h('p', clipped(finding.message)), advice(finding));
+export function toneOf(finding) {
+  return SEVERITIES[finding.severity][0];
+}
+
+// findingNote stands under a line of the source. times counts the findings that it stands for.
+export function findingNote({ finding, place: { value, origin }, times }, show) {
+  return h('div.note', { 'data-tone': toneOf(finding) },
+    append(heading(finding), h('span', clipped(finding.message)), times > 1 && h('span.tag', `${number(times)} times`)),
+    origin?.line > 0 && h('p', 'The value ', value && [h('code', value), ' '], 'comes from ',
+      h('button.inline', { type: 'button', onclick: () => show(origin) }, `line ${number(origin.line)}`), '.'),
+    advice(finding));
 }
 
 // findingList lists findings, the gravest first. show, if given, goes to a place
 // in the source. A brief list leaves the advice to the notes there.
 export function findingList(findings, { show, brief } = {}) {
-  if (findings.length === 0) return empty('No findings', 'The template passes every check.');
+  if (findings.length === 0) return empty('No findings', 'No check objects to this text.');
   const line = (finding) => finding.locations?.[0]?.line ?? 0;
   const sorted = findings.toSorted((a, b) => a.severity - b.severity || line(a) - line(b));
   const list = h('ul.findings');
   return [list, showMore(list, pageOf(sorted, 100), (finding) => {
-    const head = heading(finding);
-    if (finding.blocking && !brief) head.append(h('span.tag', 'blocking'));
+    const head = append(heading(finding), finding.blocking && !brief && h('span.tag', 'blocking'));
     return h('li', head, h('p', clipped(finding.message)), !brief && advice(finding),
       finding.resource && h('p.resource', clipped(finding.resource, 200)), places(finding, show, brief));
   }, 'Show more findings')];

@@ -17,6 +17,7 @@ export function timestamp(time) {
   return new Date(time).toISOString().slice(0, 19).replace('T', ' ');
 }
 
+// capitalized leaves a first word alone that is a name, such as dryRun or the "since:" of an error.
 export function capitalized(text) {
-  return text.charAt(0).toUpperCase() + text.slice(1);
+  return text.replace(/^[a-z](?=[a-z-]*(?: |$))/, (letter) => letter.toUpperCase());
 }

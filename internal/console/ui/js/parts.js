@@ -3,7 +3,7 @@ import { append, fill, focus, h } from './dom.js';
 import { capitalized, number, timestamp } from './format.js';
 
 export const REFUSALS = new Map([
-  ['denied', { label: 'Denied', meaning: 'The patch rules refuse it' }],
+  ['denied', { label: 'Denied', meaning: 'The caller may not do this' }],
   ['invalid', { label: 'Invalid', meaning: 'The result breaks a template check' }],
   ['conflict', { label: 'Conflict', meaning: 'It does not apply to the template' }],
   ['malformed', { label: 'Malformed', meaning: 'It cannot be read' }],

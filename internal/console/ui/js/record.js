@@ -18,15 +18,14 @@ export function recordPage(id) {
     if (may('editor') && isWhole(record)) {
       head.append(h('div.actions', h('button', { type: 'button', onclick: () => tryAgain(record.target, record.operations) }, 'Try this patch')));
     }
-    return h('div.split',
+    return [outcomeBanner(record, effect(record)), h('div.split',
+      card('Request', null, facts(record)),
       h('div.stack',
-        outcomeBanner(record, effect(record)),
         operationsCard(record),
         findingsCard('Findings that it brings', record.findings),
         findingsCard('Findings that it fixes', record.fixed),
         record.omitted?.findings > 0 && h('p.muted', `The record leaves out ${count(record.omitted.findings, 'more finding')}.`),
-        h('details.card.raw', h('summary', 'The record as JSON'), h('pre', clipped(JSON.stringify(record, null, 2), 20_000)))),
-      card('Request', null, facts(record)));
+        h('details.card.raw', h('summary', 'The record as JSON'), h('pre', clipped(JSON.stringify(record, null, 2), 20_000)))))];
   })];
 }
 

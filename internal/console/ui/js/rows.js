@@ -5,6 +5,11 @@ const BLOCK = 100;
 // Up to this weight all rows are made at once, so the browser's own search finds them.
 const EAGER_WEIGHT = 3000;
 
+// indented makes a line of code wrap under its own indentation.
+export function indented(code) {
+  return sized(code, /^ */.exec(code.textContent)[0].length);
+}
+
 // lazyRows makes render(index) of each row as it nears the view. height(index)
 // guesses how many lines the row takes up.
 export function lazyRows({ length, label, render, height }) {

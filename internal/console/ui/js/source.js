@@ -1,10 +1,10 @@
 // A template's text, with its findings at their lines.
 import { fill, focus, h } from './dom.js';
-import { findingList, findingNote, placesOf } from './findings.js';
+import { findingList, findingNote, placesOf, toneOf } from './findings.js';
 import { count, number } from './format.js';
 import { firstWhere, highlighter } from './highlight.js';
 import { card } from './parts.js';
-import { lazyRows } from './rows.js';
+import { indented, lazyRows } from './rows.js';
 
 // A long line becomes several rows, so a template on one line is as usable as any.
 const ROW = /([^\r\n]{0,600})(\r?\n|\r|$)?/gu;
@@ -21,20 +21,26 @@ function splitRows(text) {
   return rows;
 }
 
+// notesByRow joins equal notes, as a copy loop gives one line the same finding many times.
+function notesByRow(findings, rowAt) {
+  const notes = new Map();
+  for (const finding of findings.toSorted((a, b) => a.severity - b.severity)) {
+    const key = JSON.stringify([finding.rule, finding.verdict, finding.message, finding.exemption]);
+    for (const [index, place] of new Map(placesOf(finding).map((place) => [rowAt(place), place]))) {
+      const here = notes.get(index) ?? new Map();
+      notes.set(index, here.set(key, { finding, place, times: (here.get(key)?.times ?? 0) + 1 }));
+    }
+  }
+  return notes;
+}
+
 // sourceView returns the source's card, and show(place), which goes to a line and column.
 export function sourceView(text, findings, title) {
   const rows = splitRows(text);
   const colour = highlighter(text);
   const rowAt = ({ line, column = 1 }) =>
     Math.max(0, firstWhere(rows.length, (i) => rows[i].line > line || (rows[i].line === line && rows[i].column > column)) - 1);
-  const notes = new Map();
-  for (const finding of findings) {
-    for (const place of placesOf(finding)) {
-      const index = rowAt(place);
-      if (!notes.has(index)) notes.set(index, new Set());
-      notes.get(index).add(finding);
-    }
-  }
+  const notes = notesByRow(findings, rowAt);
 
   const list = lazyRows({
     length: rows.length,
@@ -42,14 +48,17 @@ export function sourceView(text, findings, title) {
     height: (i) => 1 + Math.floor((rows[i].end - rows[i].start) / 110) + 3 * (notes.get(i)?.size ?? 0),
     render(i) {
       const { line, column, start, end } = rows[i];
-      const here = [...notes.get(i) ?? []];
-      return h('div.row', { 'data-line': column === 1 ? line : '↳', 'data-flagged': here.length > 0 },
-        h('code', colour(start, end)), here.map(findingNote));
+      const here = [...notes.get(i)?.values() ?? []];
+      return h('div.row', { 'data-line': column === 1 ? line : '↳', 'data-tone': here.length > 0 && toneOf(here[0].finding) },
+        indented(h('code', colour(start, end))), here.map((note) => findingNote(note, show)));
     },
   });
 
   const element = card(title, [h('span.muted', count(rows.at(-1).line, 'line')), finder(text, rows, rowAt, list)], list.element);
+  let opener;
+  list.element.addEventListener('keydown', (event) => { if (event.key === 'Escape') opener?.focus(); });
   function show(place) {
+    if (!list.element.contains(document.activeElement)) opener = document.activeElement;
     element.scrollIntoView({ block: 'nearest' });
     focus(list.reveal(rowAt(place)), { preventScroll: true });
   }
@@ -86,9 +95,7 @@ function finder(text, rows, rowAt, list) {
 }
 
 // sourceWithFindings puts the list of findings beside the text.
-export function sourceWithFindings(text, findings, title) {
-  const source = sourceView(text, findings, title);
-  return h('div.split', source.element,
-    card('Findings', h('span.muted', number(findings.length)),
-      h('div.pane', findingList(findings, { show: source.show, brief: true }))));
+export function sourceWithFindings(text, findings) {
+  const { element, show } = sourceView(text, findings, 'Source');
+  return h('div.split', card('Findings', h('span.muted', number(findings.length)), h('div.pane', findingList(findings, { show, brief: true }))), element);
 }

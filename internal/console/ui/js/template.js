@@ -53,7 +53,7 @@ async function source({ name, revision: { revision, action: made } }) {
   ]);
   // A template that cannot be analysed can still be read.
   if (findings instanceof Error) return [failure(new Error(`the findings are missing: ${findings.message}`)), sourceView(content, [], 'Source').element];
-  return sourceWithFindings(content, findings, 'Source');
+  return sourceWithFindings(content, findings);
 }
 
 function changes({ name, revision: { revision }, revisions, query }) {

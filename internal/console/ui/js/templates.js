@@ -1,9 +1,11 @@
 // The list of templates.
 import { all } from './api.js';
 import { fill, h } from './dom.js';
-import { bytes, capitalized, count } from './format.js';
+import { bytes, count } from './format.js';
 import { empty, later, pageHead, pageOf, showMore, table, tabs, time } from './parts.js';
 import { link } from './route.js';
+
+const ACTIONS = { create: 'Created', patch: 'Patched', replace: 'Replaced', delete: 'Deleted' };
 
 export function templatesPage(query) {
   const deleted = query.deleted === 'true';
@@ -54,5 +56,5 @@ export function changeCells(revision) {
 }
 
 export function action(revision) {
-  return capitalized(revision.action) + (revision.restoredFrom ? ` of ${revision.restoredFrom}` : '');
+  return revision.restoredFrom ? `Restored from ${revision.restoredFrom}` : ACTIONS[revision.action];
 }
