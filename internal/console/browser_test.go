@@ -125,7 +125,7 @@ func (b *tab) until(condition string) {
 	b.t.Helper()
 	for deadline := time.Now().Add(patience); !eval[bool](b, "Boolean(idle() && ("+condition+"))"); time.Sleep(20 * time.Millisecond) {
 		if faults := eval[[]string](b, "faults"); len(faults) > 0 || time.Now().After(deadline) {
-			b.t.Fatalf("waited in vain until %s; faults: %q; the page says:\n%.3000s", condition, faults, eval[string](b, "document.body.innerText"))
+			b.t.Fatalf("waited in vain until %s; faults: %q; the page says:\n%.1500s", condition, faults, eval[string](b, "document.querySelector('main').innerText"))
 		}
 	}
 }

@@ -84,7 +84,7 @@ func TestEachKindOfDryRun(t *testing.T) {
 	b.wantTexts(".operations .badge", "Passes the policy", "Conflict")
 	b.wantTexts(".value", "12345678901234567890.0")
 	b.try("shop", `[{"op": `)
-	b.see(".banner", "Malformed", "line 1")
+	b.see(".banner", "Malformed", "Line 1, column 9")
 	b.try("shop", `[]`)
 	b.see(".result", "It would change nothing", "No difference")
 
@@ -144,7 +144,7 @@ func TestMarkupStaysText(t *testing.T) {
 	s, b := start(t)
 	s.auth.SetTokens([]auth.Token{token("admin", "caller"+markup, auth.Admin, "role"+markup), token("mirror", "ci\u202ekcab", auth.Admin)})
 	s.server.SetPolicy(must(patchrules.Parse(fmt.Appendf(nil,
-		`{"mode": "blacklist", "rules": [{"name": %s, "message": %[1]s, "path": "^/parameters/.+"}]}`, quoted))))
+		`{"mode": "blacklist", "rules": [{"name": %s, "message": %[1]s, "op": ["add", "replace"], "path": "^/parameters/.+"}]}`, quoted))))
 	s.create("shop", strings.Replace(shop, `"shop-plan",`, quoted+", // <script>window.ran=1</script>", 1))
 	s.write(http.StatusOK, "admin", http.MethodPatch, "shop", replace("/resources/0/tags/team", quoted))
 	s.write(http.StatusForbidden, "mirror", http.MethodPatch, "shop", replace("/parameters/location/type", `"int"`))

@@ -86,18 +86,21 @@ func TestALongLogWithLongTexts(t *testing.T) {
 	long := strings.Repeat("x", 5000)
 	s.auth.SetTokens([]auth.Token{token("admin", long, auth.Admin, long)})
 	s.create(long[:128], shop)
-	s.write(http.StatusForbidden, "admin", http.MethodPatch, long[:128], replace("/"+long, `"`+long+`"`))
+	s.write(http.StatusForbidden, "admin", http.MethodPatch, long[:128], replace("/"+long, "1"))
+	s.write(http.StatusForbidden, "admin", http.MethodPatch, long[:128], replace("/"+long[:450], `"`+long+`"`))
 	b.signIn("admin")
 
-	b.visit("long-audit", "#/audit?since=all", ".totals", "122")
+	b.visit("long-audit", "#/audit?since=all", ".totals", "123")
 	for _, rows := range []int{50, 100} {
 		b.wantCount(".records tbody tr", rows)
 		b.click("button", "Show older records")
 		b.wantFocus(fmt.Sprintf(".records tr:nth-child(%d) a", rows+1), "")
 	}
-	b.wantTexts(".records tr:nth-child(n+121) td:nth-child(3)", "job-1", "job-0")
+	b.wantTexts(".records tr:nth-child(n+122) td:nth-child(3)", "job-1", "job-0")
 	b.until("!shown('button', 'Show older records')")
-	b.visit("long-record", "#/audit/122", ".operations", "more characters")
+	b.open("#/audit/122") // Its path is too long for the record to keep the operation.
+	b.see(".stack", "Denied", "Left out: 1 operation")
+	b.visit("long-record", "#/audit/123", ".operations", "more characters")
 	b.click(".value button", "more characters")
 	b.wantCount(".value button", 0)
 	b.visit("long-templates", "#/templates", ".listing", long[:128])

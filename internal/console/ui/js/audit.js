@@ -93,6 +93,6 @@ function summary(record) {
     return h('span.muted', capitalized(record.reason ?? deed));
   }
   const others = operations.length + (record.omitted?.operations ?? 0) - 1;
-  const value = others === 0 && operations[0].path === shown.path && JSON.stringify(operations[0].value)?.slice(0, 200);
+  const value = others === 0 && operations[0]?.path === shown.path && JSON.stringify(operations[0].value)?.slice(0, 200);
   return [h('code.muted', shown.op, ' ', shown.path, value && ` ${value}`), others > 0 && h('span.muted', ` and ${number(others)} more`)];
 }

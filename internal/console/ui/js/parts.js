@@ -43,6 +43,7 @@ export function empty(title, ...advice) {
 }
 
 export function failure(error, retry) {
+  if (error.constructor !== Error) reportError(error); // a fault of the console's own
   return h('div.notice', { role: 'alert', 'data-tone': 'denied' },
     h('p', capitalized(error.message)),
     retry && h('button', { type: 'button', onclick: retry }, 'Try again'));

@@ -1,9 +1,9 @@
 // A scrolling list of code rows that stays quick at any length.
 import { fill, h, sized } from './dom.js';
 
-const BLOCK = 100;
-// Up to this weight all rows are made at once, so the browser's own search finds them.
-const EAGER_WEIGHT = 3000;
+const BLOCK = 50;
+// So few are made at once, and the browser's own search then finds them all.
+const FEW_LINES = 3000;
 
 // indented makes a line of code wrap under its own indentation.
 export function indented(code) {
@@ -33,10 +33,10 @@ export function lazyRows({ length, label, render, height }) {
     for (let i = start; i < Math.min(length, start + BLOCK); i++) lines += height(i);
     const block = element.appendChild(sized(h('div.waiting'), lines));
     waiting.set(block, start);
-    if (total < EAGER_WEIGHT) make(block);
-    else observer.observe(block);
+    observer.observe(block);
     total += lines;
   }
+  for (const block of [...waiting.keys()].slice(0, total <= FEW_LINES ? Infinity : 1)) make(block);
 
   // reveal scrolls to a row, marks it as the current one, and returns it.
   function reveal(index) {
@@ -46,7 +46,7 @@ export function lazyRows({ length, label, render, height }) {
     const row = element.children[at].children[index % BLOCK];
     element.querySelector('[aria-current]')?.removeAttribute('aria-current');
     row.setAttribute('aria-current', 'true');
-    element.scrollTop = row.offsetTop - element.clientHeight / 3;
+    element.scrollTop += row.getBoundingClientRect().top - element.getBoundingClientRect().top - element.clientHeight / 3;
     return row;
   }
 
