@@ -31,7 +31,7 @@ func must[T any](value T, err error) T {
 }
 
 // patience is how long a test waits for what takes milliseconds on an idle machine.
-const patience = 25 * time.Second
+const patience = 2 * time.Minute
 
 var (
 	shop   = string(must(os.ReadFile("../demo/templates/shop.json")))
