@@ -56,7 +56,8 @@ func (s *Store) Stats(ctx context.Context, filter Filter, now time.Time) (Stats,
 		{&stats.Templates, "a.template", ""},
 	} {
 		*top.list = []Tally{}
-		query := fmt.Sprintf("SELECT %s, COUNT(*) FROM audit a%s%s GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT %d", top.column, top.join, where, mostTallies)
+		// Grouping by a bare column would make SQLite walk that column's index, and so all of the log.
+		query := fmt.Sprintf("SELECT %s || '', COUNT(*) FROM audit a%s%s GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT %d", top.column, top.join, where, mostTallies)
 		if err := s.each(ctx, query, where.args, func(rows *sql.Rows) error {
 			var tally Tally
 			err := rows.Scan(&tally.Name, &tally.Refused)

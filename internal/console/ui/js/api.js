@@ -56,7 +56,7 @@ async function send(path, query, options, secret = token) {
   const headers = { ...options.headers, Authorization: `Bearer ${secret}` };
   for (let retries = 0; ; retries++) {
     const response = await fetch('../' + address(path, query), { ...options, headers }).catch(() => {
-      throw new Error('the server cannot be reached; check the connection');
+      throw Object.assign(new Error('the server cannot be reached; check the connection'), { temporary: true });
     });
     if (response.status === 401 && secret === token) signOut('Your token has expired or was revoked. Sign in again.');
     if (response.status !== 429 || retries === MOST_RETRIES) return response;
@@ -68,7 +68,8 @@ async function send(path, query, options, secret = token) {
 async function ok(response) {
   if (response.ok) return response;
   const problem = await response.json().catch(() => null);
-  throw new Error(problem?.detail ?? `the server answered ${response.status} ${response.statusText}`);
+  const error = new Error(problem?.detail ?? `the server answered ${response.status} ${response.statusText}`);
+  throw Object.assign(error, { temporary: response.status >= 500 || response.status === 429 });
 }
 
 // json keeps the spelling of a number that JavaScript would round, where the browser can.

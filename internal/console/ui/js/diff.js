@@ -61,10 +61,11 @@ function againstOther({ text, ending, other }) {
   for (let n = 0; n < 40 && tail > 0 && inWord(text.at(-tail)); n++) tail--;
   const skipped = head > 2 * CONTEXT ? head - CONTEXT : 0;
   const end = text.length - tail;
+  const lastPart = end - head > 1000 ? end - CONTEXT : end; // so that the first and the last change both show
   return [
     skipped > 0 && h('span.skipped', `${number(skipped)} characters …`),
     text.slice(skipped, head),
-    head < end && h('mark', clipped(text.slice(head, end), 600)),
+    head < end && h('mark', clipped(text.slice(head, lastPart), 600), text.slice(lastPart, end)),
     clipped(text.slice(end), 2 * CONTEXT),
   ];
 }

@@ -60,7 +60,7 @@ function places(finding, show, brief) {
   const all = placesOf(finding);
   return h('p.places',
     all.slice(0, MOST_PLACES).map((place) => {
-      const label = `Line ${number(place.line)}`;
+      const label = `Line ${number(place.line)}` + (place.column > 200 ? `, column ${number(place.column)}` : '');
       return h('span', show ? h('button.inline', { type: 'button', onclick: () => show(place) }, label) : label,
         !brief && [' ', h('code.muted', clipped(place.pointer, 200))]);
     }),

@@ -21,3 +21,7 @@ export function timestamp(time) {
 export function capitalized(text) {
   return text.replace(/^[a-z](?=[a-z-]*(?: |$))/, (letter) => letter.toUpperCase());
 }
+
+export function shortened(text) {
+  return text.replace(/^(.{128}).+/su, '$1…');
+}

@@ -46,7 +46,7 @@ export function failure(error, retry) {
   if (error.constructor !== Error) reportError(error); // a fault of the console's own
   return h('div.notice', { role: 'alert', 'data-tone': 'denied' },
     h('p', capitalized(error.message)),
-    retry && h('button', { type: 'button', onclick: retry }, 'Try again'));
+    retry && error.temporary && h('button', { type: 'button', onclick: retry }, 'Try again'));
 }
 
 export function field(label, control) {

@@ -3,7 +3,7 @@ import { get, may } from './api.js';
 import { auditLink } from './audit.js';
 import { findingsCard, operationsCard, outcomeBanner } from './decision.js';
 import { h } from './dom.js';
-import { count } from './format.js';
+import { count, shortened } from './format.js';
 import { card, clipped, later, pageHead, time } from './parts.js';
 import { link } from './route.js';
 import { tryAgain } from './try.js';
@@ -42,13 +42,13 @@ function effect(record) {
 }
 
 function facts(record) {
-  const filtered = (name, value) => h('a', { href: link(['audit'], { [name]: value, since: 'all' }) }, value);
+  const filtered = (name, value) => h('a', { href: link(['audit'], { [name]: value, since: 'all' }) }, shortened(value));
   const revision = (n, view) => (may('reader') ? h('a', { href: link(['templates', record.target], { revision: n, view }) }, `Revision ${n}`) : `Revision ${n}`);
   const met = parseInt(record.version, 10);
   const entries = [
     ['Time', [time(record.time), ' UTC']],
     ['Caller', record.caller && filtered('caller', record.caller)],
-    ['Roles', record.roles?.join(', ')],
+    ['Roles', record.roles && clipped(record.roles.join(', '), 120)],
     [record.target?.startsWith('/') ? 'Route' : 'Template', record.target && filtered('template', record.target)],
     ['Method', [record.method, FORMATS[record.format], record.dryRun && 'dry run'].filter(Boolean).join(', ')],
     ['Judged on', met > 0 && revision(met)],

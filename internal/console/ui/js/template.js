@@ -2,7 +2,7 @@
 import { all, get, may, page, text } from './api.js';
 import { diffCard } from './diff.js';
 import { fill, h } from './dom.js';
-import { bytes, count } from './format.js';
+import { bytes, count, shortened } from './format.js';
 import { card, empty, failure, field, later, pageHead, showMore, table, tabs, time } from './parts.js';
 import { go, link } from './route.js';
 import { sourceView, sourceWithFindings } from './source.js';
@@ -28,7 +28,7 @@ export function templatePage(name, query) {
       const [latest] = revisions.items;
       const revision = query.revision ? await describe(name, query.revision, revisions.items) : latest;
       fill(about, `Revision ${revision.revision}`, revision === latest ? ', the latest' : [' of ', h('a', { href: link(['templates', name], { view: shown }) }, latest.revision, h('span.unseen', ', the latest'))],
-        ` · ${action(revision)} by ${revision.caller} · `, time(revision.time), ' UTC', revision.size > 0 && ` · ${bytes(revision.size)}`);
+        ` · ${action(revision)} by ${shortened(revision.caller)} · `, time(revision.time), ' UTC', revision.size > 0 && ` · ${bytes(revision.size)}`);
       return view({ name, revision, revisions, query });
     }),
   ];
