@@ -155,7 +155,7 @@ func (k *masker) secretAt(path jsontree.Pointer, n *jsontree.Node) bool {
 		return true
 	}
 	// A switch such as disablePasswordAuthentication is no secret, and is what an auditor looks for.
-	if n.Kind != jsontree.Bool && slices.ContainsFunc(path, func(name string) bool { return secrets.LikeName(name, k.Names) }) {
+	if n.Kind != jsontree.Bool && secrets.LikePath(path, k.Names) {
 		return true
 	}
 	return secrets.Covered(k.Pointers, path) || k.hidden != nil && k.hidden(pointer)

@@ -81,8 +81,8 @@ func (d *Decision) reach(ctx context.Context, req Request) error {
 		if !jsontree.Equal(whole.Root, result.Root) {
 			return patch.ErrDisagreement
 		}
-		// The client's text brings its comments, unless it has members that were never judged.
-		if len(whole.Duplicates()) == 0 {
+		// The client's text brings its comments, unless it differs in a way that was never judged.
+		if len(whole.Duplicates()) == 0 && readsAlike(whole.Root, result.Root) {
 			result = whole
 		}
 	}

@@ -70,6 +70,10 @@ func TestSideDoors(t *testing.T) {
 		{narrow, gate.WholeDocument, doc, `{"bio": "hi", "tags": {"a": "1"}, "list": [1]}`, gate.Denied},
 		{narrow, gate.WholeDocument, doc, `{"role": "admin", ` + doc[1:], gate.Malformed},
 		{narrow, gate.WholeDocument, doc, doc + " // only a template has comments", gate.Malformed},
+		{`[{"path": "/list", "op": "replace"}]`, gate.MergePatch, doc, `{"list": [2, 3]}`, gate.Allowed},
+		{`[{"path": "/tags", "op": "replace"}]`, gate.MergePatch, doc, `{"tags": {"a": "2"}}`, gate.Denied},
+		{`[{"path": "^/\\d+/name$", "op": "replace"}]`, gate.WholeDocument, `[{"name": "a"}, {"name": "b"}]`, `[{"name": "b"}, {"name": "c"}]`, gate.Allowed},
+		{`{"mode": "blacklist", "rules": [{"path": "/1", "op": ["add", "replace", "remove"]}]}`, gate.WholeDocument, `[1, 2, 3]`, `[3, 2, 1]`, gate.Allowed},
 		{readOnly, gate.MergePatch, doc, `{"role": "worker"}`, gate.Allowed},
 		{readOnly, gate.MergePatch, doc, `{"ROLE": "admin"}`, gate.Denied},
 		{readOnly, gate.MergePatch, "", `{"list": {"wipes": "the array"}}`, gate.Denied},
@@ -97,6 +101,42 @@ func TestAPutOfATemplateKeepsTheClientsText(t *testing.T) {
 	doc = strings.Replace(doc, `"kind"`, `"kind": "old", "kind"`, 1)
 	if d := decide(t, g, request(gate.WholeDocument, doc, strings.Replace(doc, `"old"`, `"smuggled"`, 1))); string(d.Result) != doc {
 		t.Errorf("got %s and %s", encode(d), d.Result)
+	}
+}
+
+func TestAPutCannotRespellWhatItMayNotChange(t *testing.T) {
+	g := newGate(t, gate.Config{Policy: parsePolicy(t, `[]`)})
+	for doc, body := range map[string]string{`{"n": 10}`: `{"n": 1e1}`, `{"Role": "admin", "role": "w"}`: `{"role": "w", "Role": "admin"}`} {
+		if d := decide(t, g, request(gate.WholeDocument, doc, body)); string(d.Result) != doc {
+			t.Errorf("%s became %s", doc, d.Result)
+		}
+	}
+}
+
+func TestManyTwinsUnderALongNameMakeAShortRefusal(t *testing.T) {
+	body := `[{"op": "add", "path": "/metadata", "value": {"` + strings.Repeat("k", 100_000) + `": [` + strings.Repeat(`{"a": 1, "A": 1},`, 10_000) + `0]}}]`
+	d := decide(t, newGate(t, gate.Config{}), request("", `{`+schema+`, "resources": []}`, body))
+	if size := len(encode(d)); d.Outcome != gate.Invalid || size > 4<<20 {
+		t.Errorf("got %s in %d bytes", d.Outcome, size)
+	}
+}
+
+func TestMaskingFollowsTheValue(t *testing.T) {
+	const env = `{"env": [{"name": "A", "value": "1"}, {"name": "DB_PASSWORD", "value": ["x"]}], "hidden": {"S3CRET": 1}}`
+	g := newGate(t, gate.Config{Policy: parsePolicy(t, `{"mode": "blacklist", "rules": [{"path": "/hidden"}]}`)})
+	for _, req := range []gate.Request{
+		request("", env, `[{"op": "remove", "path": "/env/0"}, {"op": "replace", "path": "/env/0/value", "value": "S3CRET"}]`),
+		request("", env, `[{"op": "replace", "path": "/env/1/value/0", "value": "S3CRET"}]`),
+		request("", "", `[{"op": "replace", "path": "/env/1/value", "value": "S3CRET"}]`),
+		request("", `{}`, `[{"op": "add", "path": "/a", "value": {"name": "TOKEN"}}, {"op": "add", "path": "/a/value", "value": "S3CRET"}]`),
+		request("", "", `[{"op": "replace", "path": "/resources/0/properties/value", "value": "S3CRET"}]`),
+		request("", "", `[{"op": "add", "path": "/db", "value": "postgres://u:S3CRET@h/db"}]`),
+		request("", "", `[{"op": "add", "path": "//hidden", "value": "S3CRET"}]`),
+		request(gate.WholeDocument, env, `{"hidden": {}}`),
+	} {
+		if record := encode(decide(t, g, req).Record(audit.Record{})); strings.Contains(record, "S3CRET") {
+			t.Errorf("%s\nshows %s", req.Body, record)
+		}
 	}
 }
 

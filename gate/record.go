@@ -2,11 +2,13 @@ package gate
 
 import (
 	"context"
+	"strings"
 	"time"
 
 	"github.com/patchfence/patchfence/audit"
 	"github.com/patchfence/patchfence/bparules"
 	"github.com/patchfence/patchfence/internal/jsontree"
+	"github.com/patchfence/patchfence/internal/patch"
 	"github.com/patchfence/patchfence/internal/safetext"
 	"github.com/patchfence/patchfence/internal/secrets"
 	"github.com/patchfence/patchfence/patchrules"
@@ -27,14 +29,21 @@ func (d *Decision) Record(about audit.Record) audit.Record {
 	// Asking what is hidden runs the policy's regexes. Past the limit, all counts as hidden.
 	ctx, cancel := context.WithTimeout(context.Background(), d.gate.limits.Time)
 	defer cancel()
+	r.Operations = nil
 	r.Caller, r.Roles, r.Format, r.Policy = d.caller.Name, d.caller.Roles, string(d.format), d.policy.Digest()
 	r.Findings, r.Fixed = d.recordedFindings(ctx, d.Findings, d.after), d.recordedFindings(ctx, d.Fixed, d.before)
-	r.Operations = make([]audit.Operation, len(d.operations))
-	for i, op := range d.operations {
-		if r.Operations[i] = (audit.Operation{Op: op.Op, Path: op.Path, From: op.From}); op.Value != nil {
-			r.Operations[i].Value = op.Value.JSON()
+	for _, op := range d.operations {
+		// The path of a derived removal is the stored document's, and within a hidden value it is part of that.
+		if op.Derived && op.Op == patch.Remove && d.policy.Hides(ctx, op.Path[:strings.LastIndexByte(op.Path, '/')]) {
+			break
 		}
+		recorded := audit.Operation{Op: op.Op, Path: op.Path, From: op.From}
+		if op.Value != nil {
+			recorded.Value = op.Value.JSON()
+		}
+		r.Operations = append(r.Operations, recorded)
 	}
+	r.Omitted.Operations = len(d.operations) - len(r.Operations)
 	return d.gate.masking.Apply(r, d.secretAt(ctx))
 }
 
@@ -45,17 +54,11 @@ func (d *Decision) secretAt(ctx context.Context) func(pointer string) bool {
 		root = d.before.Root
 	}
 	parameters := secrets.Parameters{Root: root, Operations: d.operations}
+	labels := secrets.Labels{Root: root, Operations: d.operations, Words: d.gate.masking.Names}
 	hides := d.policy.HidesAnything()
 	return func(pointer string) bool {
 		path := jsontree.SplitPointer(pointer)
-		if last := len(path) - 1; last >= 0 {
-			for _, doc := range []*jsontree.Document{d.before, d.after} {
-				if doc != nil && secrets.Labelled(doc.Root.Find(path[:last]), path[last], d.gate.masking.Names) {
-					return true
-				}
-			}
-		}
-		return parameters.Holds(path) || hides && d.policy.Hides(ctx, pointer)
+		return labels.Holds(path) || parameters.Holds(path) || hides && d.policy.Hides(ctx, pointer)
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/patchfence/patchfence/bparules"
@@ -51,7 +52,7 @@ func describe(f bparules.Finding) string {
 		text = fmt.Sprintf("line %d: %s", f.Locations[0].Line, text)
 	}
 	if f.Recommendation != "" {
-		text += " Fix: " + f.Recommendation
+		text = strings.TrimSuffix(text, ".") + ". " + f.Recommendation
 	}
 	return text
 }

@@ -23,6 +23,7 @@ func (d *Decision) refuseFor(fault *patch.Error) {
 }
 
 func (d *Decision) noteVerdict(verdict *policy.Verdict) {
+	d.operations = verdict.Operations
 	for _, v := range verdict.Violations {
 		d.Violations = append(d.Violations, patchrules.Violation(v))
 	}

@@ -63,7 +63,7 @@ func (c *Change) Stale() error {
 
 // TakeRecord hands over the audit record, for a handler that stores it in the
 // same transaction as the document. The sink then gets it only if the handler
-// panics or, in Echo, returns an error.
+// fails: it panics, returns an error, or answers with a status of 400 or more.
 func (c *Change) TakeRecord() audit.Record {
 	c.taken = true
 	return c.record

@@ -61,6 +61,9 @@ func (f *fence[C]) passes(c C, r *http.Request) bool {
 	return f.skip != nil && f.skip(c)
 }
 
+// handler is what comes after the fence. It returns the status that it answered with, if any.
+type handler func(*http.Request) (status int, err error)
+
 // exchange is one request on its way through a fence.
 type exchange[C any] struct {
 	*fence[C]
@@ -73,7 +76,7 @@ type exchange[C any] struct {
 
 // serve checks a request and calls next if it is allowed. It returns a refusal,
 // or else the error of a callback or of next.
-func (f *fence[C]) serve(c C, r *http.Request, response http.Header, next func(*http.Request) error) (*Problem, error) {
+func (f *fence[C]) serve(c C, r *http.Request, response http.Header, next handler) (*Problem, error) {
 	x := &exchange[C]{fence: f, c: c, http: r, id: requestID(r, response)}
 	problem, err := x.begin(response)
 	for attempt := 1; problem == nil && err == nil; attempt++ {
@@ -177,7 +180,7 @@ func (x *exchange[C]) loadDocument() (*Problem, error) {
 }
 
 // handle calls the handler, and then writes the record, which only now can say whether it failed.
-func (x *exchange[C]) handle(change *Change, next func(*http.Request) error) error {
+func (x *exchange[C]) handle(change *Change, next handler) error {
 	failed := true // stays so if the handler panics
 	defer func() {
 		if !change.stale && (failed || !change.taken) {
@@ -185,8 +188,8 @@ func (x *exchange[C]) handle(change *Change, next func(*http.Request) error) err
 			x.write(change.record)
 		}
 	}()
-	err := next(withChange(x.http, change))
-	failed = err != nil
+	status, err := next(withChange(x.http, change))
+	failed = err != nil || status >= http.StatusBadRequest
 	return err
 }
 

@@ -33,7 +33,12 @@ type HTTPConfig struct {
 
 // HTTPFence is Fence for net/http.
 func HTTPFence(policy *patchrules.Policy) func(http.Handler) http.Handler {
-	middleware, err := HTTPConfig{Policy: policy}.ToMiddleware()
+	return HTTPFenceWithConfig(HTTPConfig{Policy: policy})
+}
+
+// HTTPFenceWithConfig is FenceWithConfig for net/http.
+func HTTPFenceWithConfig(config HTTPConfig) func(http.Handler) http.Handler {
+	middleware, err := config.ToMiddleware()
 	if err != nil {
 		panic(err)
 	}
@@ -59,9 +64,10 @@ func (config HTTPConfig) ToMiddleware() (func(http.Handler) http.Handler, error)
 				next.ServeHTTP(w, r)
 				return
 			}
-			problem, err := f.serve(r, r, w.Header(), func(checked *http.Request) error {
-				next.ServeHTTP(w, checked)
-				return nil
+			problem, err := f.serve(r, r, w.Header(), func(checked *http.Request) (int, error) {
+				watched := &statusWatcher{ResponseWriter: w}
+				next.ServeHTTP(watched, checked)
+				return watched.status, nil
 			})
 			if err != nil {
 				config.OnError(w, r, err)
@@ -71,6 +77,19 @@ func (config HTTPConfig) ToMiddleware() (func(http.Handler) http.Handler, error)
 		})
 	}, nil
 }
+
+type statusWatcher struct {
+	http.ResponseWriter
+	status int
+}
+
+func (w *statusWatcher) WriteHeader(status int) {
+	w.status = status
+	w.ResponseWriter.WriteHeader(status)
+}
+
+// Unwrap lets an http.ResponseController reach the writer's other abilities.
+func (w *statusWatcher) Unwrap() http.ResponseWriter { return w.ResponseWriter }
 
 func internalError(w http.ResponseWriter, r *http.Request, err error) {
 	slog.ErrorContext(r.Context(), "patchfence could not decide", "path", r.URL.Path, "error", err)

@@ -93,9 +93,10 @@ func (config Config) ToMiddleware() (echo.MiddlewareFunc, error) {
 			if f.passes(c, c.Request()) {
 				return next(c)
 			}
-			problem, err := f.serve(c, c.Request(), c.Response().Header(), func(checked *http.Request) error {
+			problem, err := f.serve(c, c.Request(), c.Response().Header(), func(checked *http.Request) (int, error) {
 				c.SetRequest(checked)
-				return next(c)
+				err := next(c)
+				return c.Response().Status, err
 			})
 			if problem == nil {
 				return err

@@ -58,7 +58,11 @@ func (s *service) onHTTP() http.Handler {
 	if err != nil {
 		panic(err)
 	}
-	return fence(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { _ = s.serve(r) }))
+	return fence(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if errors.Is(s.serve(r), io.ErrShortWrite) {
+			w.WriteHeader(http.StatusInternalServerError)
+		}
+	}))
 }
 
 func (s *service) onEcho() http.Handler {
@@ -285,22 +289,19 @@ func TestAFailingSinkIsReportedAndChangesNoDecision(t *testing.T) {
 }
 
 func TestATakenRecordReachesTheSinkOnlyIfTheHandlerFails(t *testing.T) {
-	for _, failure := range []error{nil, io.ErrShortWrite} {
-		var records []audit.Record
-		s := &service{handle: func(change *middleware.Change) error {
-			if change.TakeRecord().Outcome != "allowed" {
-				t.Error("the record is not that of the change")
+	bothForms(t, func(t *testing.T, start func(*service) http.Handler) {
+		for _, failure := range []error{nil, io.ErrShortWrite} {
+			s := &service{config: middleware.HTTPConfig{Policy: bioOnly(t)}, handle: func(change *middleware.Change) error {
+				if change.TakeRecord().Outcome != "allowed" {
+					t.Error("the record is not that of the change")
+				}
+				return failure
+			}}
+			if send(start(s), "PATCH", editBio, asPatch); (len(s.records) == 1 && s.records[0].Failed) != (failure != nil) {
+				t.Errorf("after %v the sink has %+v", failure, s.records)
 			}
-			return failure
-		}}
-		s.config = middleware.HTTPConfig{Policy: bioOnly(t), Audit: audit.SinkFunc(func(_ context.Context, r audit.Record) error {
-			records = append(records, r)
-			return nil
-		})}
-		if send(s.onEcho(), "PATCH", editBio, asPatch); (len(records) == 1 && records[0].Failed) != (failure != nil) {
-			t.Errorf("after %v the sink has %+v", failure, records)
 		}
-	}
+	})
 }
 
 func TestNoPolicyIsAConfigurationError(t *testing.T) {

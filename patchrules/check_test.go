@@ -107,6 +107,14 @@ func TestDenyRulesJudgeTheEffect(t *testing.T) {
 			"twins", `{"path": "/address/zip", "op": "replace"}`, user, patches{`add /address/Street "s"`},
 			patches{`add /address/ZIP "2"`, `add /ADDRESS {"zip": "2"}`, `add /ADDRESS {}; add /ADDRESS/zip "2"`, `remove /address/zip; add /address/Zip "2"`, `replace /address {"zip": "1", "Zip": "2"}`},
 		},
+		{"twins under a predicate", `{"path": "/u", "test": {"op": "test", "path": "/value/role", "value": "admin"}}`, user, patches{`add /u {"role": "w"}`}, patches{`add /u {"ROLE": "admin", "Role": null}`}},
+		{"equal but for case", `{"path": "/u", "value": {"a": "x"}}, {"path": "/v", "test": {"op": "in", "path": "/value", "value": [{"a": 1}]}}`, user, patches{`add /u {"b": "x"}`}, patches{`add /u {"A": "X"}`, `add /u {"a": 1, "A": "x"}`, `add /v {"A": 1}`}},
+		{"a number's text", `{"path": "/n", "test": {"op": "starts", "path": "/value", "value": "100"}}`, user, patches{`add /n 1e1`}, patches{`add /n 1e2`}},
+		{"write-only", `{"path": "/role", "op": "test"}`, user, patches{`replace /role "worker"`, `replace /role "other"`}, patches{`copy /role /bio`}},
+		{
+			"replaced and moved", `{"path": "^/users/\\d+/role$", "op": "replace"}`, user, patches{`move /users/1 /users/0`, `replace /users/1/name "c"; move /users/1 /users/0`},
+			patches{`remove /users/1/role; add /users/1/role "admin"; move /users/1 /users/0`, `move /users/0 /t; replace /t/role "admin"; move /t /users/-`},
+		},
 		{"case-sensitive", `{"path": "/role", "caseSensitive": true}`, user, patches{`add /Role 1`}, patches{`add /role 1`}},
 		{
 			"nothing is removed", `{"path": "/list", "op": "remove"}`, user, patches{`replace /list ["a", "b", "c", "d"]`, `replace /list/0 "q"`},
@@ -197,8 +205,17 @@ func TestAllowRulesAreNarrow(t *testing.T) {
 		},
 		{
 			"a whole resource", `{` + storage + `}`, resources,
-			patches{`remove /resources/0/sku`, `remove /resources/0`, `add /resources/- {"type": "Microsoft.Storage/storageAccounts"}`},
-			patches{`replace /resources/0/type "A.B/c"`, `replace /resources/0 {"type": "A.B/c"}`, `add /resources/0 {"type": "A.B/c"}`, `replace /resources/1 {"type": "Microsoft.Storage/storageAccounts"}`, `add /resources/0/resources/- {"type": "A.B/c"}`},
+			patches{`remove /resources/0/sku`, `remove /resources/2/properties/template/resources/st`, `add /resources/- {"type": "Microsoft.Storage/storageAccounts"}`},
+			patches{`replace /resources/0/type "A.B/c"`, `replace /resources/0 {"type": "A.B/c"}`, `add /resources/0 {"type": "A.B/c"}`, `replace /resources/1 {"type": "Microsoft.Storage/storageAccounts"}`, `add /resources/0/resources/- {"type": "A.B/c"}`,
+				`add /resources/- {"type": "Microsoft.Storage/storageAccounts", "resources": [{"type": "A.B/c"}]}`, `remove /resources/0`},
+		},
+		{
+			"a deployment", `{"resourceType": "Microsoft.Resources/deployments"}`, resources, patches{`add /resources/2/properties/mode "x"`},
+			patches{`replace /resources/2/properties/template {"resources": [{"type": "A.B/c"}]}`, `add /resources/- {"type": "Microsoft.Resources/deployments", "properties": "[variables('p')]"}`},
+		},
+		{
+			"a twin behind a predicate", `{"path": "/u", "test": {"op": "not", "apply": [{"op": "test", "path": "/value/role", "value": "admin"}]}}`, user,
+			patches{`add /u {"role": "w"}`, `add /u {}`}, patches{`add /u {"role": "w", "Role": "admin"}`, `add /u {"ROLE": "admin"}`},
 		},
 		{
 			"the caller and the document", `{"path": "/bio", "test": [{"op": "test", "path": "/caller/name", "value": "sam"}, {"op": "test", "path": "/doc/state", "value": "draft"}]}, {"path": "/state"}`, user,

@@ -8,34 +8,44 @@ import (
 
 // Equal is the equality of RFC 6902: numbers by value, members in any order.
 // Two absent values are equal.
-func Equal(a, b *Node) bool { return Same(a, b, false) == Yes }
+func Equal(a, b *Node) bool { return Folding{}.Same(a, b) == Yes }
 
-// Same is Equal for values with unknown parts. With ignoreCase it folds
-// strings, but not member names.
-func Same(a, b *Node, ignoreCase bool) Truth {
+// Same is Equal for values with unknown parts.
+func Same(a, b *Node) Truth { return Folding{}.Same(a, b) }
+
+// Folding says where a comparison ignores letter case.
+type Folding struct{ Names, Strings bool }
+
+// Same compares two values. Where names are folded, an object with twins could be read in several ways.
+func (f Folding) Same(a, b *Node) Truth {
 	switch {
 	case a.Is(Unknown) || b.Is(Unknown):
 		return Maybe
 	case a == b:
 		return Yes
-	case a == nil || b == nil || a.Kind != b.Kind || len(a.Items) != len(b.Items):
+	case a == nil || b == nil || a.Kind != b.Kind:
+		return No
+	case f.Names && (a.Twins() != nil || b.Twins() != nil):
+		return Maybe
+	case len(a.Items) != len(b.Items):
 		return No
 	case a.Kind == Number:
 		return TruthOf(CompareNumbers(a.Text, b.Text) == 0)
 	case !a.IsContainer():
-		return TruthOf(a.Text == b.Text || ignoreCase && EqualFold(a.Text, b.Text))
+		return TruthOf(a.Text == b.Text || f.Strings && EqualFold(a.Text, b.Text))
 	}
 	same, members := Yes, MembersOf(b)
 	for i := 0; i < len(a.Items) && same != No; i++ {
 		other := b.Items[i].Value
-		if a.Kind == Object {
+		if a.Kind == Object && f.Names {
+			other = members.GetFold(a.Items[i].Name)
+		} else if a.Kind == Object {
 			other = members.Get(a.Items[i].Name, i)
 		}
-		if value := a.Items[i].Value; other == nil {
+		if other == nil {
 			return No
-		} else if value != other || value.Kind == Unknown {
-			same = min(same, Same(value, other, ignoreCase))
 		}
+		same = min(same, f.Same(a.Items[i].Value, other))
 	}
 	return same
 }

@@ -101,7 +101,8 @@ func (d *Document) Duplicates() []*Node {
 }
 
 // Place is where a value stands. Line and Column count from 1, and Column
-// counts characters. The place of a member is that of its name.
+// counts characters. The place of a member is that of its name. A pointer that
+// would be longer than 2 KiB stops at an ancestor.
 type Place struct {
 	Pointer      string
 	Line, Column int
@@ -114,10 +115,6 @@ func (d *Document) Locate(nodes ...*Node) map[*Node]Place {
 		wanted[n] = true
 	}
 	places := make(map[*Node]Place, len(wanted))
-	type step struct {
-		container *Node
-		position  int
-	}
 	var (
 		trail []step
 		at    cursor
@@ -125,12 +122,8 @@ func (d *Document) Locate(nodes ...*Node) map[*Node]Place {
 	)
 	walk = func(n *Node, start, valueStart int) {
 		if wanted[n] {
-			pointer := make(Pointer, len(trail))
-			for i, s := range trail {
-				pointer[i] = s.container.Token(s.position)
-			}
 			at.advance(d.Text, start)
-			places[n] = Place{Pointer: pointer.String(), Line: at.line + 1, Column: at.column + 1}
+			places[n] = Place{Pointer: pointerOf(trail), Line: at.line + 1, Column: at.column + 1}
 		}
 		for i := 0; i < len(n.Items) && len(places) < len(wanted); i++ {
 			it := &n.Items[i]
@@ -141,6 +134,26 @@ func (d *Document) Locate(nodes ...*Node) map[*Node]Place {
 	}
 	walk(d.Root, d.rootStart, d.rootStart)
 	return places
+}
+
+type step struct {
+	container *Node
+	position  int
+}
+
+// longestPointer keeps many places under one very long name from filling memory.
+const longestPointer = 2048
+
+func pointerOf(trail []step) string {
+	var pointer strings.Builder
+	for _, s := range trail {
+		token := s.container.Token(s.position)
+		if pointer.Len()+len(token) > longestPointer {
+			break
+		}
+		pointer.WriteString("/" + EscapeToken(token))
+	}
+	return pointer.String()
 }
 
 // cursor moves forward through a text, so that many places on one long line

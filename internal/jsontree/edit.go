@@ -9,6 +9,13 @@ type Editor struct {
 	root        *Node
 	rootWritten bool
 	opened      map[*Node]struct{}
+	// moved says where a value stood in the source, so that its comments can follow it.
+	moved map[*Node]origin
+}
+
+type origin struct {
+	container *Node
+	start     int32
 }
 
 // NewEditor starts editing at root.
@@ -81,6 +88,18 @@ func (e *Editor) Delete(path Pointer) {
 	})
 }
 
+// Lift is Delete for a value that will be put down elsewhere.
+func (e *Editor) Lift(path Pointer) {
+	parent := e.root.Find(path[:len(path)-1])
+	if it := parent.Items[parent.position(path[len(path)-1])]; !it.Inserted() && parent.Text != "" {
+		if e.moved == nil {
+			e.moved = map[*Node]origin{}
+		}
+		e.moved[it.Value.Original()] = origin{parent.Original(), it.start}
+	}
+	e.Delete(path)
+}
+
 func (n *Node) insert(i int, name string, value *Node) int32 {
 	it := Item{Name: name, Value: value, start: notInSource, valueStart: notInSource}
 	n.Items = slices.Insert(n.Items, i, it)
@@ -115,23 +134,21 @@ func (e *Editor) open(slot **Node) *Node {
 	if e.opened == nil {
 		e.opened = map[*Node]struct{}{}
 	}
-	e.opened[n.original()] = struct{}{}
+	e.opened[n.Original()] = struct{}{}
 	edited := *n
-	edited.Items, edited.base = slices.Clone(n.Items), n.original()
+	edited.Items, edited.base = slices.Clone(n.Items), n.Original()
 	edited.flags |= draft
 	*slot = &edited
 	return &edited
 }
 
-func (n *Node) original() *Node {
+// Original returns the container that n is an edited copy of, or else n.
+func (n *Node) Original() *Node {
 	if n.base != nil {
 		return n.base
 	}
 	return n
 }
-
-// EditedFrom reports whether n is first, or first with changes made inside it.
-func (n *Node) EditedFrom(first *Node) bool { return n != nil && first != nil && n.original() == first }
 
 // SameItem reports whether two items, of a parsed container and of an edited
 // copy of it, are one item, though it may have shifted or got another value.

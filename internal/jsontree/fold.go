@@ -1,6 +1,7 @@
 package jsontree
 
 import (
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -29,6 +30,31 @@ func EqualFold(a, b string) bool {
 		}
 	}
 	return len(a) == len(b)
+}
+
+// Twins returns the values of an object's members whose names differ from an
+// earlier one in letter case alone.
+func (n *Node) Twins() (twins []*Node) {
+	if !n.Is(Object) {
+		return nil
+	}
+	var seen map[string]bool
+	if len(n.Items) > smallObject {
+		seen = make(map[string]bool, len(n.Items))
+	}
+	for i, it := range n.Items {
+		var isTwin bool
+		if seen == nil {
+			isTwin = slices.ContainsFunc(n.Items[:i], func(earlier Item) bool { return EqualFold(earlier.Name, it.Name) })
+		} else {
+			name := Fold(it.Name)
+			isTwin, seen[name] = seen[name], true
+		}
+		if isTwin {
+			twins = append(twins, it.Value)
+		}
+	}
+	return twins
 }
 
 func foldRune(r rune) rune {

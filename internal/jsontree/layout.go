@@ -62,26 +62,6 @@ func restOfLine(s string) string {
 	return ""
 }
 
-// detachedComments returns the part of an item's lead that an empty line parts
-// from the item. It is not about the item, so it stays when the item goes.
-func detachedComments(lead string) string {
-	detached, commentEnd, lineEnds := 0, 0, 0
-	for i := 0; i < len(lead); {
-		if n := commentLength(lead[i:]); n > 0 {
-			i += n
-			commentEnd, lineEnds = i, 0
-			continue
-		}
-		if endsLine(lead, i) {
-			if lineEnds++; lineEnds == 2 {
-				detached = commentEnd
-			}
-		}
-		i++
-	}
-	return lead[:detached]
-}
-
 // indentAfter returns the indentation of the last line of s, if s has several.
 func indentAfter(s string) (string, bool) {
 	i := strings.LastIndexAny(s, "\r\n")
@@ -117,4 +97,49 @@ func reindent(text, to string) string {
 		}
 	}
 	return b.String()
+}
+
+// row is an item to print, with its source text if it has any.
+type row struct {
+	item    Item
+	slot    *slot
+	orphans string // comments that outlive the items removed before this one
+}
+
+// rows pairs the items of an edited container with the original's slots. A
+// shadowed member stays for as long as the member that shadows it, or it would
+// come back to life.
+func (l layout) rows(edited *Node) (rows []row, orphans string) {
+	var shadowing map[string]int32
+	if edited.flags&ownsDuplicate != 0 {
+		shadowing = map[string]int32{}
+		for _, it := range edited.Items {
+			shadowing[it.Name] = it.start
+		}
+	}
+	rows = make([]row, 0, len(edited.Items))
+	add := func(it Item, s *slot) {
+		rows, orphans = append(rows, row{it, s, orphans}), ""
+	}
+	next := 0
+	passTo := func(start int32) {
+		for ; next < len(l.slots) && l.slots[next].item.start < start; next++ {
+			if s := &l.slots[next]; shadowing[s.item.Name] > s.item.start {
+				add(s.item, s)
+			} else {
+				orphans += detachedComments(s.lead) + s.sharedComment()
+			}
+		}
+	}
+	for _, it := range edited.Items {
+		if it.Inserted() {
+			add(it, nil)
+			continue
+		}
+		passTo(it.start)
+		add(it, &l.slots[next])
+		next++
+	}
+	passTo(int32(len(edited.Text)))
+	return rows, orphans
 }

@@ -18,6 +18,7 @@ func (d *Document) Rewrite(e *Editor, maxBytes int) (*Document, error) {
 		return d, nil
 	}
 	p := newPrinter(d, maxBytes)
+	p.notes = e.notes()
 	p.out.Grow(min(maxBytes, max(len(d.Text), root.Size())+256))
 	p.write(d.Text[:d.rootStart])
 	at := style{multiline: strings.ContainsAny(strings.TrimSpace(d.Text), "\r\n")}
@@ -48,6 +49,7 @@ type printer struct {
 	full                 bool
 	inLineComment        bool
 	newline, step, colon string
+	notes                map[*Node]note
 }
 
 // style is how a value is laid out at some place in the text.
@@ -59,8 +61,10 @@ type style struct {
 // newPrinter takes its habits from the first item of the document.
 func newPrinter(d *Document, maxBytes int) *printer {
 	p := &printer{out: new(strings.Builder), room: maxBytes, newline: "\n", step: "  ", colon: ": "}
-	if i := strings.IndexByte(d.Text, '\n'); i > 0 && d.Text[i-1] == '\r' {
-		p.newline = "\r\n"
+	if i := strings.IndexAny(d.Text, "\r\n"); i >= 0 {
+		if p.newline = d.Text[i : i+1]; strings.HasPrefix(d.Text[i:], "\r\n") {
+			p.newline = "\r\n"
+		}
 	}
 	if root := d.Root; len(root.Items) > 0 {
 		first := root.Items[0]
@@ -131,11 +135,12 @@ func (p *printer) fresh(n *Node, at style) {
 	p.write(open)
 	inner := style{at.indent + p.step, at.multiline}
 	for i := 0; i < len(n.Items) && !p.full; i++ {
-		if i > 0 {
+		p.write(p.gap(inner, i == 0))
+		after := p.freshItem(n, n.Items[i], inner)
+		if i < len(n.Items)-1 {
 			p.write(",")
 		}
-		p.write(p.gap(inner, i == 0))
-		p.freshItem(n, n.Items[i], inner)
+		p.comments(after)
 	}
 	if len(n.Items) > 0 {
 		p.write(p.gap(at, true))
@@ -143,11 +148,19 @@ func (p *printer) fresh(n *Node, at style) {
 	p.write(closing)
 }
 
-func (p *printer) freshItem(parent *Node, it Item, at style) {
+// freshItem prints an item that is new here, and returns the comment to put after its comma.
+func (p *printer) freshItem(parent *Node, it Item, at style) string {
+	note := p.notes[it.Value.Original()]
+	delete(p.notes, it.Value.Original())
+	for _, comment := range note.above {
+		p.comments(comment)
+		p.write(p.gap(at, false))
+	}
 	if parent.Kind == Object {
 		p.write(string(AppendString(nil, it.Name)) + p.colon)
 	}
 	p.written(it.Value, at)
+	return note.beside
 }
 
 // container prints a container that has source text, around any edits.
@@ -171,8 +184,7 @@ func (p *printer) container(n *Node, at style) {
 		p.comments(r.orphans)
 		p.write(p.lead(l, r, inner, i == 0))
 		if r.slot == nil {
-			p.freshItem(n, r.item, inner)
-			r.slot = &slot{}
+			r.slot = &slot{afterComma: p.freshItem(n, r.item, inner)}
 		} else {
 			p.keptItem(r, at)
 		}
@@ -229,49 +241,4 @@ func (l layout) itemStyle(outer style, step string) style {
 		return style{indent, true}
 	}
 	return style{indent: outer.indent}
-}
-
-// row is an item to print, with its source text if it has any.
-type row struct {
-	item    Item
-	slot    *slot
-	orphans string // comments that outlive the items removed before this one
-}
-
-// rows pairs the items of an edited container with the original's slots. A
-// shadowed member stays for as long as the member that shadows it, or it would
-// come back to life.
-func (l layout) rows(edited *Node) (rows []row, orphans string) {
-	var shadowing map[string]int32
-	if edited.flags&ownsDuplicate != 0 {
-		shadowing = map[string]int32{}
-		for _, it := range edited.Items {
-			shadowing[it.Name] = it.start
-		}
-	}
-	rows = make([]row, 0, len(edited.Items))
-	add := func(it Item, s *slot) {
-		rows, orphans = append(rows, row{it, s, orphans}), ""
-	}
-	next := 0
-	passTo := func(start int32) {
-		for ; next < len(l.slots) && l.slots[next].item.start < start; next++ {
-			if s := &l.slots[next]; shadowing[s.item.Name] > s.item.start {
-				add(s.item, s)
-			} else {
-				orphans += detachedComments(s.lead)
-			}
-		}
-	}
-	for _, it := range edited.Items {
-		if it.Inserted() {
-			add(it, nil)
-			continue
-		}
-		passTo(it.start)
-		add(it, &l.slots[next])
-		next++
-	}
-	passTo(int32(len(edited.Text)))
-	return rows, orphans
 }

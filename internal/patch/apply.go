@@ -53,7 +53,7 @@ func (a *Applier) Apply(index int, s *Step) *Error {
 		return &Error{TooLarge, index, fmt.Sprintf("values would be nested more than %d deep; flatten them", a.limits.Depth)}
 	}
 	if s.Middle != s.Before {
-		a.editor.Delete(s.Source)
+		a.editor.Lift(s.Source)
 	}
 	s.write(a.editor)
 	if size := a.Root().Size(); size > a.limits.Bytes || size < 0 {

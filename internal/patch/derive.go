@@ -3,6 +3,8 @@ package patch
 import (
 	"context"
 	"fmt"
+	"maps"
+	"slices"
 
 	"github.com/patchfence/patchfence/internal/jsontree"
 )
@@ -16,12 +18,49 @@ type Derivation struct {
 	Stated []Operation
 	// Feared is what the request might also do to a document that is unknown.
 	Feared []Operation
+
+	// arrays has, for each operation, the stored arrays around it, outermost first.
+	arrays    [][]*jsontree.Node
+	spellings map[*jsontree.Node]spelling
+	limit     int
+	run       func(*deriver)
+}
+
+// spelling is a way to write the change of an array. The client chose none of them.
+type spelling uint8
+
+const (
+	byElement  spelling = iota // elements are followed as they come, go and shift
+	byPosition                 // each index is compared with itself
+	asWhole                    // the array is replaced
+)
+
+func derive(ctx context.Context, limit int, spellings map[*jsontree.Node]spelling, run func(*deriver)) (Derivation, error) {
+	d := deriver{Derivation: Derivation{spellings: spellings, limit: limit, run: run}, ctx: ctx}
+	run(&d)
+	return d.Derivation, d.err
+}
+
+// Respell returns the same change with the arrays around the refused operations
+// written in another way, or false if one of them has no other way left.
+func (d Derivation) Respell(ctx context.Context, refused []int) (Derivation, bool) {
+	spellings := map[*jsontree.Node]spelling{}
+	maps.Copy(spellings, d.spellings)
+	for _, index := range refused {
+		if index >= len(d.arrays) || len(d.arrays[index]) == 0 {
+			return d, false
+		}
+		innermost := d.arrays[index][len(d.arrays[index])-1]
+		spellings[innermost] = d.spellings[innermost] + 1
+	}
+	next, err := derive(ctx, d.limit, spellings, d.run)
+	return next, err == nil
 }
 
 type deriver struct {
 	Derivation
 	ctx       context.Context
-	most      int
+	within    []*jsontree.Node // the arrays around the value at hand
 	pathBytes int
 	err       error
 }
@@ -42,15 +81,17 @@ func (d *deriver) add(list *[]Operation, op string, path jsontree.Pointer, value
 	}
 	*list = append(*list, Operation{Op: op, Path: path.String(), Value: value, Derived: true})
 	const overhead = 64
-	if d.pathBytes += overhead + len((*list)[len(*list)-1].Path); len(d.Operations) > d.most {
-		d.err = TooMany(d.most)
+	if d.pathBytes += overhead + len((*list)[len(*list)-1].Path); len(d.Operations) > d.limit {
+		d.err = TooMany(d.limit)
 	} else if d.pathBytes > mostPathBytes {
 		d.err = &Error{TooLarge, -1, "the request names too many locations; send it in parts"}
 	}
 }
 
 func (d *deriver) do(op string, path jsontree.Pointer, value *jsontree.Node) {
-	d.add(&d.Operations, op, path, value)
+	if d.add(&d.Operations, op, path, value); d.err == nil {
+		d.arrays = append(d.arrays, slices.Clone(d.within))
+	}
 }
 
 // TooMany is the error for a request with more operations than the limit.

@@ -11,10 +11,10 @@ import (
 
 // FromDocument returns at most limit operations that turn root, which may be unknown, into next.
 func FromDocument(ctx context.Context, root, next *jsontree.Node, limit int) (Derivation, error) {
-	d := deriver{ctx: ctx, most: limit}
-	d.add(&d.Stated, Replace, nil, next)
-	d.diff(nil, root, next)
-	return d.Derivation, d.err
+	return derive(ctx, limit, nil, func(d *deriver) {
+		d.add(&d.Stated, Replace, nil, next)
+		d.diff(nil, root, next)
+	})
 }
 
 func (d *deriver) diff(path jsontree.Pointer, old, next *jsontree.Node) {
@@ -30,8 +30,10 @@ func (d *deriver) diff(path jsontree.Pointer, old, next *jsontree.Node) {
 		d.do(Replace, path, next)
 	case old.Kind == jsontree.Object && next.Kind == jsontree.Object:
 		d.diffObjects(path, old, next)
-	case old.Kind == jsontree.Array && next.Kind == jsontree.Array:
-		d.diffArrays(path, old.Items, next.Items)
+	case old.Kind == jsontree.Array && next.Kind == jsontree.Array && d.spellings[old] < asWhole:
+		d.within = append(d.within, old)
+		d.diffArrays(path, old, next)
+		d.within = d.within[:len(d.within)-1]
 	case !jsontree.Equal(old, next):
 		d.do(Replace, path, next)
 	}
@@ -49,9 +51,9 @@ func (d *deriver) diffObjects(path jsontree.Pointer, old, next *jsontree.Node) {
 	}
 }
 
-func (d *deriver) diffArrays(path jsontree.Pointer, old, next []jsontree.Item) {
+func (d *deriver) diffArrays(path jsontree.Pointer, old, next *jsontree.Node) {
 	index := 0
-	align(old, next, []func(*jsontree.Node) string{content, identity}, func(was, is *jsontree.Node) {
+	pair := func(was, is *jsontree.Node) {
 		at := append(path, strconv.Itoa(index)) //nolint:gocritic // The path is a stack, and is spelled out at once.
 		switch {
 		case is == nil:
@@ -61,7 +63,18 @@ func (d *deriver) diffArrays(path jsontree.Pointer, old, next []jsontree.Item) {
 			d.diff(at, was, is)
 		}
 		index++
-	})
+	}
+	if d.spellings[old] == byPosition {
+		zip(old.Items, next.Items, pair)
+	} else {
+		align(old.Items, next.Items, []func(*jsontree.Node) string{content, identity}, pair)
+	}
+}
+
+func zip(old, next []jsontree.Item, pair func(was, is *jsontree.Node)) {
+	for i := range max(len(old), len(next)) {
+		pair(valueAt(old, i), valueAt(next, i))
+	}
 }
 
 func content(n *jsontree.Node) string { return string(n.JSON()) }
@@ -92,9 +105,7 @@ func align(old, next []jsontree.Item, keys []func(*jsontree.Node) string, pair f
 	kept := old[len(old)-tail:]
 	old, next = old[:len(old)-tail], next[:len(next)-tail]
 	if len(keys) == 0 || len(old) == 0 || len(next) == 0 || len(old)+len(next) == 2 {
-		for i := range max(len(old), len(next)) {
-			pair(valueAt(old, i), valueAt(next, i))
-		}
+		zip(old, next, pair)
 	} else {
 		var done match
 		for _, m := range uniqueMatches(old, next, keys[0]) {

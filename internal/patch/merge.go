@@ -10,10 +10,10 @@ import (
 // FromMerge turns an RFC 7386 merge patch into at most limit operations on
 // root, which may be unknown.
 func FromMerge(ctx context.Context, root, merge *jsontree.Node, limit int) (Derivation, error) {
-	d := deriver{ctx: ctx, most: limit}
-	d.state(nil, merge)
-	d.merge(nil, root, merge)
-	return d.Derivation, d.err
+	return derive(ctx, limit, nil, func(d *deriver) {
+		d.state(nil, merge)
+		d.merge(nil, root, merge)
+	})
 }
 
 func (d *deriver) state(path jsontree.Pointer, merge *jsontree.Node) {

@@ -106,7 +106,7 @@ func (s *Step) resolveExisting() {
 		s.conflictf("%s", whyMissing(s.Before, s.Target))
 	case s.Op == Remove && len(s.Target) == 0:
 		s.conflictf(`the whole document cannot be removed; use "replace"`)
-	case s.Op == Test && jsontree.Same(s.Old, s.Written, false) == jsontree.No:
+	case s.Op == Test && jsontree.Same(s.Old, s.Written) == jsontree.No:
 		s.conflictf("the value at %s is not the one tested for; read the document again", safetext.Quote(s.Path))
 	}
 }

@@ -143,7 +143,7 @@ func netChanges(first, last *jsontree.Node, found func(access)) {
 	walk = func(path jsontree.Pointer, trail []pair, old, next *jsontree.Node, twin bool) {
 		switch {
 		case old == nil || next == nil || old == next:
-		case !next.EditedFrom(old):
+		case next.Original() != old:
 			if !jsontree.Equal(old, next) {
 				around := func(depth int) (old, next *jsontree.Node) { return trail[depth].old, trail[depth].next }
 				found(access{path: path, old: old, next: next, implied: opReplace, only: opReplace, root: last, around: around, twin: twin})
@@ -167,6 +167,21 @@ func netChanges(first, last *jsontree.Node, found func(access)) {
 // eachElement gives each element of an edited array the original element that
 // it is, or that it stands in for.
 func eachElement(old, edited *jsontree.Node, visit func(i int, was *jsontree.Node)) {
+	var elements map[*jsontree.Node]bool
+	for i, it := range edited.Items {
+		// An element that was edited and also moved is still that element.
+		if origin := it.Value.Original(); origin != it.Value && it.Inserted() {
+			if elements == nil {
+				elements = map[*jsontree.Node]bool{}
+				for _, was := range old.Items {
+					elements[was.Value] = true
+				}
+			}
+			if elements[origin] {
+				visit(i, origin)
+			}
+		}
+	}
 	from := 0
 	for i := 0; i < len(edited.Items); {
 		kept := i

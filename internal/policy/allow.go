@@ -122,6 +122,9 @@ func (j *judge) allowsTarget(r *Rule, s *patch.Step, path string) (Field, jsontr
 	}
 	sites := sitesAlong(s.Middle, s.Target)
 	old, written := sitesOf(sites, s.Target, s.Old, s.Written)
+	if r.Path == nil && s.Op != patch.Test && (old.holdsOtherThan(r.ResourceTypes) || written.holdsOtherThan(r.ResourceTypes)) {
+		return FieldResourceType, jsontree.No
+	}
 	// A resource that is written whole must be of the type both before and after.
 	if sites[len(s.Target)] = old; s.Old == nil || s.Written != nil && written.is(r.ResourceTypes) < old.is(r.ResourceTypes) {
 		sites[len(s.Target)] = written
@@ -147,7 +150,11 @@ func (j *judge) allowsSource(r *Rule, s *patch.Step) jsontree.Truth {
 	if r.ResourceTypes == nil {
 		return j.within(l, s.From)
 	}
-	_, truth := j.withinResource(r, l, sitesAlong(s.Before, s.Source), s.From)
+	sites := sitesAlong(s.Before, s.Source)
+	if l == nil && sites[len(s.Source)].holdsOtherThan(r.ResourceTypes) {
+		return jsontree.No
+	}
+	_, truth := j.withinResource(r, l, sites, s.From)
 	return truth
 }
 

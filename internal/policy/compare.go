@@ -18,6 +18,9 @@ func (s *scan) compare(old, next *jsontree.Node, protected bool) OpSet {
 		return opTest
 	}
 	as := s.change(old, next, protected)
+	if s.route == direct && !s.restating {
+		as &^= opTest // a write that names the location is just that, whatever was there
+	}
 	if as&^opTest != 0 && next != nil {
 		as |= s.sent & (opMove | opCopy)
 	}
@@ -38,7 +41,7 @@ func (s *scan) change(old, next *jsontree.Node, protected bool) OpSet {
 		return opTest
 	}
 	as := opTest
-	if same := jsontree.Same(old, next, false); same == jsontree.Yes {
+	if same := jsontree.Same(old, next); same == jsontree.Yes {
 		return as
 	} else if same == jsontree.No {
 		as = 0

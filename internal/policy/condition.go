@@ -39,7 +39,7 @@ func (j *judge) valueMatches(r *Rule, n *jsontree.Node) jsontree.Truth {
 	case n.Kind == jsontree.Unknown || j.ctx.Err() != nil:
 		return jsontree.Maybe
 	case r.Pattern == nil:
-		match = jsontree.Same(n, r.Value, !r.CaseSensitive)
+		match = jsontree.Folding{Names: !r.CaseSensitive, Strings: !r.CaseSensitive}.Same(n, r.Value)
 	case !n.IsContainer():
 		match = predeval.Search(r.Pattern, n.Text)
 		if r.Deny && match == jsontree.No && n.Kind == jsontree.Number {
@@ -58,11 +58,17 @@ func (j *judge) testsHold(r *Rule, f facts) jsontree.Truth {
 	if len(r.Tests) == 0 {
 		return jsontree.Yes
 	}
-	subject, broadest, holds := j.subject(f), predeval.FoldNamesAndValues, jsontree.No
-	if r.CaseSensitive {
-		broadest = predeval.AsWritten
+	readings := []predeval.Reading{predeval.AsWritten, predeval.FoldNames, predeval.FoldNamesAndValues}
+	if !r.Deny {
+		readings = []predeval.Reading{predeval.Unambiguous}
+	} else if r.CaseSensitive {
+		readings = readings[:1]
 	}
-	for reading := predeval.AsWritten; reading <= broadest && holds == jsontree.No; reading++ {
+	subject, holds := j.subject(f), jsontree.No
+	for _, reading := range readings {
+		if holds != jsontree.No {
+			break
+		}
 		holds = jsontree.Yes
 		for i := 0; i < len(r.Tests) && holds != jsontree.No; i++ {
 			holds = min(holds, r.Tests[i].Evaluate(j.ctx, subject, reading))

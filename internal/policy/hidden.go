@@ -75,6 +75,9 @@ func blindAccesses(s *patch.Step) []access {
 // from anyone. It does not know the document, so it errs towards yes, as it
 // does once ctx has ended.
 func (p *Policy) Hides(ctx context.Context, pointer string) bool {
+	if plain := withoutEmptyNames(patch.Operation{Path: pointer}).Path; plain != pointer && p.Hides(ctx, plain) {
+		return true
+	}
 	j := &judge{ctx: ctx, policy: p}
 	at := []access{read(jsontree.Unseen, jsontree.SplitPointer(pointer), nil, false)}
 	rules, _ := p.deny.along(nil, jsontree.Fold(pointer))

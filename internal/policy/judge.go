@@ -39,8 +39,12 @@ type Verdict struct {
 	// Fault is the first operation that does not apply, or a limit that was passed.
 	Fault *patch.Error
 	// Applier holds the patched document, if there is one and nothing is wrong.
-	Applier      *patch.Applier
+	Applier *patch.Applier
+	// Operations are those that were judged: the request's, or another spelling of derived ones.
+	Operations   []patch.Operation
 	Explanations []Explanation
+
+	statedRefused bool
 }
 
 type judge struct {
@@ -49,6 +53,7 @@ type judge struct {
 	caller     Caller
 	callerNode *jsontree.Node
 	explain    bool
+	restating  bool            // while what a request states is judged
 	shrunk     map[string]bool // see shrunkContainers; only without the document
 	candidates []*Rule         // scratch space
 	violated   map[*Rule]bool
@@ -56,11 +61,32 @@ type judge struct {
 }
 
 // Judge holds each operation against the document as the earlier ones left it.
-// It goes on after a refusal or a conflict, to report all refusals, but never
-// applies a refused operation: later verdicts could reveal what it read. Its
-// only error is that of ctx.
+// Derived operations pass if any of their spellings does, since the client could
+// have sent that one. Its only error is that of ctx.
 func (p *Policy) Judge(ctx context.Context, req Request) (*Verdict, error) {
-	j := &judge{ctx: ctx, policy: p, caller: req.Caller, explain: req.Explain}
+	first, err := p.judgeSpelling(ctx, req)
+	for last, more := first, err == nil && !first.statedRefused; more && len(last.Violations)+len(last.Reported) > 0; {
+		var refused []int
+		for _, v := range slices.Concat(last.Violations, last.Reported) {
+			refused = append(refused, v.Index)
+		}
+		if req.Derivation, more = req.Respell(ctx, refused); !more {
+			break
+		}
+		if last, _ = p.judgeSpelling(ctx, req); last == nil || last.Fault != nil {
+			break // Out of time or room, the first refusal stands.
+		}
+		if len(last.Violations)+len(last.Reported) == 0 {
+			return last, nil
+		}
+	}
+	return first, err
+}
+
+// judgeSpelling goes on after a refusal or a conflict, to report all refusals,
+// but never applies a refused operation: later verdicts could reveal what it read.
+func (p *Policy) judgeSpelling(ctx context.Context, req Request) (*Verdict, error) {
+	j := &judge{ctx: ctx, policy: p, caller: req.Caller, explain: req.Explain, verdict: Verdict{Operations: req.Operations}}
 	if j.verdict.Fault = patch.CheckDepth(req.Operations, cmp.Or(req.Limits.Depth, jsontree.DefaultDepth)); j.verdict.Fault != nil {
 		return &j.verdict, nil
 	}
@@ -70,7 +96,8 @@ func (p *Policy) Judge(ctx context.Context, req Request) (*Verdict, error) {
 	} else if root = jsontree.Unseen; !p.deny.empty() {
 		j.shrunk = shrunkContainers(req.Operations)
 	}
-	if j.stated(root, req); len(j.verdict.Violations) == 0 {
+	j.stated(root, req)
+	if j.verdict.statedRefused = len(j.verdict.Violations)+len(j.verdict.Reported) > 0; len(j.verdict.Violations) == 0 {
 		j.operations(root, req.Operations)
 	}
 	if err := ctx.Err(); err != nil {
@@ -83,6 +110,7 @@ func (p *Policy) Judge(ctx context.Context, req Request) (*Verdict, error) {
 // is a change. A refusal here ends the matter, since even the list of changes
 // would show whether a guess was right.
 func (j *judge) stated(root *jsontree.Node, req Request) {
+	j.restating = true
 	for i := 0; i < len(req.Stated) && j.ctx.Err() == nil; i++ {
 		step := patch.Resolve(root, req.Stated[i])
 		if step.Op == patch.Test {
@@ -90,6 +118,7 @@ func (j *judge) stated(root *jsontree.Node, req Request) {
 		}
 		j.deny(i, step, j.denials(step, (*Rule).guardsGuesses))
 	}
+	j.restating = false
 	for i := 0; i < len(req.Feared) && j.ctx.Err() == nil; i++ {
 		step := patch.Resolve(root, req.Feared[i])
 		j.deny(i, step, j.denials(step, func(r *Rule) bool { return r.protected() != nil }))

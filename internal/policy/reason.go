@@ -57,6 +57,8 @@ func denied(index int, s *patch.Step, d denial) Violation {
 		reason = fmt.Sprintf("adding or removing at %s shifts an element into or out of a protected position; change only the end of the array", at)
 	case d.rule.From != nil:
 		reason = fmt.Sprintf("you may not %s from %s to %s; choose another source", s.Op, quote(s.From), quote(s.Path))
+	case s.Derived && s.Path == "" && d.rule.Hides():
+		reason = "a whole document restates or drops a value that is hidden from you; send a patch of only the members that you need"
 	case d.route == inside && d.rule.looksAtValues:
 		reason = fmt.Sprintf("this would %s a value inside %s in a way that is not allowed; send another value, or patch only the members that you need", verb, at)
 	case d.route == inside:

@@ -61,6 +61,17 @@ func (s site) is(types []string) jsontree.Truth {
 	}
 }
 
+// holdsOtherThan reports whether there is a resource inside s that may be of another type.
+func (s site) holdsOtherThan(types []string) bool {
+	for i := 0; s.role != elsewhere && s.node != nil && i < len(s.node.Items); i++ {
+		inner := s.enter(s.node.Token(i), s.node.Items[i].Value)
+		if inner.role == resource && inner.is(types) != jsontree.Yes || inner.holdsOtherThan(types) {
+			return true
+		}
+	}
+	return s.role != elsewhere && s.node.Is(jsontree.String) // an expression could hold anything
+}
+
 // noType is the type of a resource that states none, which no rule can name.
 const noType = "?"
 

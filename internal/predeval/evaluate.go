@@ -14,6 +14,8 @@ type Reading uint8
 // The readings, from the narrowest.
 const (
 	AsWritten Reading = iota
+	// Unambiguous is AsWritten, but Maybe where a name also stands in another letter case.
+	Unambiguous
 	FoldNames
 	FoldNamesAndValues
 )
@@ -40,20 +42,34 @@ func (p *Predicate) Evaluate(ctx context.Context, subject *jsontree.Node, readin
 	}
 	n := subject
 	for _, token := range p.path {
-		if reading != AsWritten && n.Is(jsontree.Object) {
-			n = n.GetFold(token)
-		} else {
-			n = n.Child(token)
-		}
+		n = child(n, token, reading)
 	}
 	if n.Is(jsontree.Unknown) || ctx.Err() != nil {
 		return jsontree.Maybe
 	}
-	return p.holdsFor(n, reading == FoldNamesAndValues)
+	return p.holdsFor(n, reading)
 }
 
-func (p *Predicate) holdsFor(n *jsontree.Node, broad bool) jsontree.Truth {
-	ignoreCase := p.ignoreCase || broad
+// child is unknown where readers could disagree on which member a name means.
+func child(n *jsontree.Node, token string, reading Reading) (found *jsontree.Node) {
+	if reading == AsWritten || !n.Is(jsontree.Object) {
+		return n.Child(token)
+	}
+	for _, it := range n.Items {
+		if !jsontree.EqualFold(it.Name, token) {
+			continue
+		}
+		if found != nil || reading == Unambiguous && it.Name != token {
+			return jsontree.Unseen
+		}
+		found = it.Value
+	}
+	return found
+}
+
+func (p *Predicate) holdsFor(n *jsontree.Node, reading Reading) jsontree.Truth {
+	broad := reading == FoldNamesAndValues
+	folding := jsontree.Folding{Names: reading >= FoldNames, Strings: p.ignoreCase || broad}
 	switch p.op {
 	case "defined":
 		return jsontree.TruthOf(n != nil)
@@ -66,15 +82,15 @@ func (p *Predicate) holdsFor(n *jsontree.Node, broad bool) jsontree.Truth {
 	case "more":
 		return jsontree.TruthOf(n.Is(jsontree.Number) && jsontree.CompareNumbers(n.Text, p.value.Text) > 0)
 	case "test":
-		return jsontree.Same(n, p.value, ignoreCase)
+		return folding.Same(n, p.value)
 	case "in":
-		return among(n, p.value, ignoreCase)
+		return among(n, p.value, folding)
 	case "contained":
-		return among(p.value, n, ignoreCase)
+		return among(p.value, n, folding)
 	case "intersects":
 		some := jsontree.No
 		for _, it := range p.value.Items {
-			some = max(some, among(it.Value, n, ignoreCase))
+			some = max(some, among(it.Value, n, folding))
 		}
 		return some
 	case "matches":
@@ -86,7 +102,10 @@ func (p *Predicate) holdsFor(n *jsontree.Node, broad bool) jsontree.Truth {
 		}
 		return Search(p.pattern, n.Text)
 	default:
-		return jsontree.TruthOf(n != nil && !n.IsContainer() && p.findsText(n.Text, ignoreCase))
+		if broad && n.Is(jsontree.Number) {
+			return jsontree.TruthOf(p.findsText(jsontree.PlainNumber(n.Text), true))
+		}
+		return jsontree.TruthOf(n != nil && !n.IsContainer() && p.findsText(n.Text, folding.Strings))
 	}
 }
 
@@ -105,10 +124,10 @@ func (p *Predicate) findsText(text string, ignoreCase bool) bool {
 	}
 }
 
-func among(n, list *jsontree.Node, ignoreCase bool) jsontree.Truth {
+func among(n, list *jsontree.Node, folding jsontree.Folding) jsontree.Truth {
 	some := jsontree.No
 	for i := 0; list.Is(jsontree.Array) && i < len(list.Items) && some != jsontree.Yes; i++ {
-		some = max(some, jsontree.Same(n, list.Items[i].Value, ignoreCase))
+		some = max(some, folding.Same(n, list.Items[i].Value))
 	}
 	return some
 }

@@ -2,6 +2,7 @@
 package secrets
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 
@@ -41,15 +42,21 @@ func lettersOf(name string) string {
 // LikeText reports whether a string carries a secret, as a connection string or a signed URL does.
 func LikeText(text string) bool {
 	text = jsontree.Fold(text)
-	return slices.ContainsFunc(secretTexts, func(mark string) bool { return strings.Contains(text, mark) })
+	return slices.ContainsFunc(secretTexts, func(mark string) bool { return strings.Contains(text, mark) }) ||
+		strings.Contains(text, "@") && passwordInURL.MatchString(text)
 }
 
-// Labelled reports whether member is the value in a pair such as
-// {"name": "DB_PASSWORD", "value": ...}.
-func Labelled(object *jsontree.Node, member string, extraWords []string) bool {
-	if !jsontree.EqualFold(member, "value") {
-		return false
+var passwordInURL = regexp.MustCompile(`://[^/@\s]*:[^/@\s]+@`)
+
+// LikePath reports whether a path leads through a secret-like name, or through
+// properties/value, where a Key Vault secret and its kin keep their content.
+func LikePath(path jsontree.Pointer, extraWords []string) bool {
+	for i, name := range path {
+		if LikeName(name, extraWords) || i > 0 && isValue(name) && jsontree.EqualFold(path[i-1], "properties") {
+			return true
+		}
 	}
-	label := object.GetFold("name")
-	return label.Is(jsontree.String) && LikeName(label.Text, extraWords)
+	return false
 }
+
+func isValue(name string) bool { return jsontree.EqualFold(name, "value") }
