@@ -2,6 +2,7 @@ package server_test
 
 import (
 	"encoding/json"
+	"maps"
 	"regexp"
 	"slices"
 	"strconv"
@@ -122,15 +123,15 @@ func TestEachRouteRefusesWhomItShould(t *testing.T) {
 		}
 	}
 	eachSite(t, func(t *testing.T, s *site) {
-		for operation := range server.Operations() {
+		for _, operation := range slices.Sorted(maps.Keys(server.Operations())) {
 			method, pattern, _ := strings.Cut(operation, " ")
 			path := pathParameter.ReplaceAllString(strings.Replace(pattern, "{name}", "shop", 1), "1")
-			body := map[string]string{"PUT": shop, "PATCH": setTag("a", "b")}[method]
+			body := map[string]string{"PUT": shop, "PATCH": setTag("team", "other")}[method]
 			for _, token := range []string{"", "unknown", "outsider", "reader", "editor", "auditor", "admin"} {
 				before := len(s.records("limit=1000"))
 				switch {
 				case slices.Contains(admits(method, pattern), token):
-					if a := s.do(token, method, path, body); a.status > 299 && (method != "GET" || a.status != 400) {
+					if a := s.do(token, method, path, body); a.status > 299 {
 						t.Errorf("%s as %q: got %d: %s", operation, token, a.status, a.text)
 					}
 					s.do("admin", "PUT", shopPath, shop)
