@@ -3,7 +3,6 @@ package cli
 import (
 	"errors"
 	"fmt"
-	"os"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -14,11 +13,11 @@ import (
 )
 
 type replayFlags struct {
-	policy, db   string
-	mode, format *string
-	filter       map[string]*string
-	analysis     analysisFlags
-	gate         gateFlags
+	policy           string
+	db, mode, format *string
+	filter           auditFilterFlags
+	analysis         analysisFlags
+	gate             gateFlags
 }
 
 func newPolicyReplayCommand() *cobra.Command {
@@ -32,25 +31,18 @@ database, so the server may be running. A request is undecided where the answer
 depends on something that its record masks or leaves out.
 
 A request that is no longer denied goes on to the ARM and BPA checks: pass the
-server's --rules, --config and limits.
+server's --rules, --config and limits. As for serve, --db, --rules, --config and
+--parameters can also be PATCHFENCE_* variables.
 
 Exit codes: 0 nothing changes, 1 an outcome changes or is undecided, 2 could not run.`,
 		Example: `  patchfence policy replay --policy proposed.json
   patchfence policy replay --policy proposed.json --since 30d --template shop
   patchfence policy replay --policy proposed.json --db postgres://auditor@db/patchfence --format json`,
-		Args: cobra.NoArgs,
+		Args: onlyFlags,
 		RunE: f.run,
 	}
-	flags := cmd.Flags()
-	flags.StringVar(&f.policy, "policy", "", "the proposed policy `file`")
-	flags.StringVar(&f.db, "db", "patchfence.db", "SQLite `file` or postgres:// URL; also PATCHFENCE_DB")
-	f.filter = map[string]*string{
-		"template": flags.String("template", "", "only the requests on the template of this `name`"),
-		"caller":   flags.String("caller", "", "only the requests of the caller of this `name`"),
-		"since":    flags.String("since", "", "only from this `time` on: 2030-01-31, RFC 3339, or an age such as 7d"),
-		"until":    flags.String("until", "", "only before this `time`"),
-		"outcome":  choiceFlag(cmd, "outcome", "", "only the requests with this recorded outcome", store.Outcomes...),
-	}
+	cmd.Flags().StringVar(&f.policy, "policy", "", "the proposed policy `file`")
+	f.db, f.filter = databaseFlag(cmd), bindAuditFilter(cmd)
 	f.mode, f.format = policyModeFlag(cmd), formatFlag(cmd, "text", "json")
 	f.analysis.bind(cmd)
 	f.gate.bindLimits(cmd)
@@ -58,14 +50,15 @@ Exit codes: 0 nothing changes, 1 an outcome changes or is undecided, 2 could not
 }
 
 func (f *replayFlags) run(cmd *cobra.Command, _ []string) error {
+	// Not the policy: that variable names the one in force.
+	if err := flagsFromEnvironment(cmd, "db", "rules", "config", "parameters"); err != nil {
+		return err
+	}
 	options, err := f.options(cmd)
 	if err != nil {
 		return err
 	}
-	if fromEnvironment := os.Getenv("PATCHFENCE_DB"); fromEnvironment != "" && !cmd.Flags().Changed("db") {
-		f.db = fromEnvironment
-	}
-	db, err := store.Open(cmd.Context(), f.db, store.Options{ReadOnly: true})
+	db, err := store.Open(cmd.Context(), *f.db, store.Options{ReadOnly: true, Timeout: 5 * time.Minute})
 	if err != nil {
 		return err
 	}
@@ -84,13 +77,7 @@ func (f *replayFlags) options(cmd *cobra.Command) (options replay.Options, err e
 	if options.Policy, err = readPolicyFile(cmd, f.policy, *f.mode); err != nil {
 		return options, fmt.Errorf("--policy: %w", err)
 	}
-	options.Filter, err = store.ParseFilter(func(name string) string {
-		if value := f.filter[name]; value != nil {
-			return *value
-		}
-		return ""
-	}, time.Now())
-	if err == nil {
+	if options.Filter, err = f.filter.filter(); err == nil {
 		options.Analyzer, err = f.analysis.analyzer()
 	}
 	options.Limits = f.gate.limits

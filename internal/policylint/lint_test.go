@@ -57,6 +57,7 @@ func TestSoundPoliciesAreClean(t *testing.T) {
 		`[{"path": "^/resources/\\d+/tags/[^/]+$"}, {"path": "^/resources/(0|[1-9]\\d*)/kind$"}, {"path": "/$schema"}, {"path": "/list/0"}]`,
 		`[{"path": "/a", "test": {"op": "not", "path": "/value", "apply": [{"op": "matches", "value": "admin"}]}}]`,
 		`[{"path": "/a", "test": {"op": "or", "path": "/value", "apply": [{"op": "more", "value": 9}, {"op": "less", "value": 1}]}}]`,
+		`[{"path": "/list/-", "op": "add"}, {"path": "^/list/[^0-9]$", "effect": "deny"}]`,
 		`[{"path": "^/größe/[^/]+$"}, {"path": "^/grüße/[^/]+$"}]`,
 		blacklist(`{"path": "/hash"}, {"path": "/role", "op": ["add", "replace", "remove"]}, {"path": "/log", "op": ["replace", "remove"]}`),
 		blacklist(`{"path": "^/users/.+/hash"}, {"path": "^/role", "value": "admin"}, {"from": "/secret", "op": "add"}`),

@@ -73,11 +73,12 @@ func (w world) request(t *testing.T, rng *rand.Rand) policy.Request {
 	derived := rng.IntN(5) == 0
 	for range 1 + rng.IntN(4)/3 {
 		op := patch.Operation{Op: pick(rng, patch.Names...), Path: pick(rng, w.pointers...), Derived: derived}
-		if op.HasSource() {
+		switch stored := req.Root.Find(jsontree.SplitPointer(op.Path)); {
+		case op.HasSource():
 			op.From = pick(rng, w.pointers...)
-		} else if op.Op == patch.Test && req.Root.Find(jsontree.SplitPointer(op.Path)) != nil {
-			op.Value = parse(t, string(req.Root.Find(jsontree.SplitPointer(op.Path)).JSON()))
-		} else if op.Op != patch.Remove {
+		case op.Op == patch.Test && stored != nil:
+			op.Value = parse(t, string(stored.JSON()))
+		case op.Op != patch.Remove:
 			op.Value = parse(t, pick(rng, w.values...))
 		}
 		req.Operations = append(req.Operations, op)

@@ -13,6 +13,8 @@ type automaton struct {
 	nodes []node
 	start int
 	exact bool
+	// built counts the calls of build, since loops in loops multiply even if they add no node.
+	built int
 }
 
 type node struct {
@@ -66,8 +68,8 @@ func isSequence(n *syntax.RegexNode) bool {
 }
 
 func (a *automaton) build(n *syntax.RegexNode, next int) int {
-	switch {
-	case len(a.nodes) > mostStates || n.T == syntax.NtRef || n.T == syntax.NtGrapheme || n.T == syntax.NtBackRefCond || n.T == syntax.NtExprCond:
+	switch a.built++; {
+	case max(a.built, len(a.nodes)) > mostStates || n.T == syntax.NtRef || n.T == syntax.NtGrapheme || n.T == syntax.NtBackRefCond || n.T == syntax.NtExprCond:
 		return a.anyText(next)
 	case isCharacter(n):
 		return a.add(reads, characterTest(n), next)

@@ -74,3 +74,13 @@ func TestFindStall(t *testing.T) {
 		}
 	}
 }
+
+func TestLoopsInLoopsAreBounded(t *testing.T) {
+	r, err := JavaScript(`^((((((){200}){200}){200}){200}){200})a$`, false)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if a := r.Texts().readers[0]; a.exact || a.built > 10*mostStates {
+		t.Errorf("exact is %t after %d steps", a.exact, a.built)
+	}
+}

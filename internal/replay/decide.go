@@ -63,6 +63,12 @@ func (r *replayer) applyRules(ctx context.Context, req request, result *jsontree
 		req.Stated = restated
 	}
 	verdict, err := r.policy.Judge(ctx, req.Request)
+	if err == nil && req.masked && len(verdict.Violations) == 0 {
+		// The judge takes an unknown value for a scalar, but a mask can cover a container.
+		asContainers := req.Request
+		asContainers.Operations = req.filledWith(jsontree.NewContainer(jsontree.Object, jsontree.Item{Name: "member", Value: jsontree.Unseen}))
+		verdict, err = r.policy.Judge(ctx, asContainers)
+	}
 	if err != nil {
 		return found, false, err
 	}

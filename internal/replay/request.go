@@ -29,18 +29,24 @@ func (r *replayer) rebuild(record audit.Record) (request, error) {
 	if req.Operations, err = decode(record.Operations, limits.Depth); err != nil {
 		return req, err
 	}
-	for i := range req.Operations {
-		op := &req.Operations[i]
-		op.Derived = gate.Format(record.Format) != gate.JSONPatch
-		for _, pointer := range record.Operations[i].Masked {
-			path, err := jsontree.ParsePointer(pointer)
-			if err != nil {
-				return req, err
-			}
-			op.Value, req.masked = withUnseen(op.Value, path), true
+	for i, op := range record.Operations {
+		req.Operations[i].Derived = gate.Format(record.Format) != gate.JSONPatch
+		req.masked = req.masked || len(op.Masked) > 0
+	}
+	req.Operations = req.filledWith(jsontree.Unseen)
+	return req, nil
+}
+
+// filledWith returns the operations with filler in place of each mask.
+func (req request) filledWith(filler *jsontree.Node) []patch.Operation {
+	ops := slices.Clone(req.Operations)
+	for i := range ops {
+		for _, pointer := range req.record.Operations[i].Masked {
+			path, _ := jsontree.ParsePointer(pointer) // one that is damaged masks all
+			ops[i].Value = fill(ops[i].Value, path, filler)
 		}
 	}
-	return req, nil
+	return ops
 }
 
 // decode takes the operations through the gate's own reader, so that a damaged record is an error.
@@ -65,18 +71,18 @@ func decode(recorded []audit.Operation, depth int) ([]patch.Operation, error) {
 	return patch.Decode(root, len(list))
 }
 
-// withUnseen returns n with an unknown value at path, or as near to it as n goes.
-func withUnseen(n *jsontree.Node, path jsontree.Pointer) *jsontree.Node {
+// fill returns n with filler at path, or as near to it as n goes.
+func fill(n *jsontree.Node, path jsontree.Pointer, filler *jsontree.Node) *jsontree.Node {
 	if n == nil {
 		return nil
 	}
 	if len(path) == 0 || !n.IsContainer() || n.Child(path[0]) == nil {
-		return jsontree.Unseen
+		return filler
 	}
 	items := make([]jsontree.Item, len(n.Items))
 	for i, it := range n.Items {
 		if items[i] = (jsontree.Item{Name: it.Name, Value: it.Value}); n.Token(i) == path[0] {
-			items[i].Value = withUnseen(it.Value, path[1:])
+			items[i].Value = fill(it.Value, path[1:], filler)
 		}
 	}
 	return jsontree.NewContainer(n.Kind, items...)
