@@ -150,6 +150,9 @@ func (s *scan) visit(pointer string, old, next *jsontree.Node, as OpSet) bool {
 			match = min(match, s.holds(as, jsontree.NewString(pointer), old, next, next))
 		}
 		if s.record(match, as) {
+			if s.route == inside && !hasUnseen(old) && !hasUnseen(next) {
+				s.hit.truth = match // what is unknown lies elsewhere in the value
+			}
 			return true
 		}
 		if s.location != nil && !s.conditional {

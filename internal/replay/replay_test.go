@@ -68,6 +68,7 @@ func TestOneRequest(t *testing.T) {
 		"mask, denied anyway":   {old: open, body: setPass, proposed: deny(`{"path": "/password"}`), want: "denied"},
 		"mask, no rule at all":  {old: open, body: setPass, proposed: `[{"path": "/bio"}, {"effect": "deny", "value": "x"}]`, want: "denied"},
 		"mask, allowed anyway":  {old: closed, body: setPass, proposed: `[{"path": "/password"}]`, want: "allowed"},
+		"mask beside the value": {old: open, body: `[{"op": "add", "path": "/login", "value": {"name": "root", "password": "new-one"}}]`, proposed: deny(`{"path": "/login/name", "value": "^root$"}`), want: "denied"},
 		"mask is tested":        {old: closed, body: `[{"op": "test", "path": "/password", "value": "guess"}]`, proposed: open, want: "not-denied"},
 		"mask in a template":    {doc: string(template), old: closed, body: `[{"op": "add", "path": "/variables/password", "value": "[oops"}]`, proposed: open, want: "not-denied"},
 		"a cut value":           {old: open, body: `[{"op": "add", "path": "/bio", "value": "` + strings.Repeat("a ", 3000) + `"}]`, proposed: deny(`{"value": "b"}`), want: "undecided"},
