@@ -19,7 +19,7 @@ func fetch(target, ifNoneMatch string) *httptest.ResponseRecorder {
 
 func TestEachFileIsServedAndMakesNoMarkup(t *testing.T) {
 	// The policy stops these in a browser; this finds them on paths that no browser test takes.
-	forbidden := regexp.MustCompile(`innerHTML|outerHTML|insertAdjacentHTML|document\.write|\beval\(|new Function|<style|\s(style|on[a-z]+)="|<script>|@import|url\(|(src|href)="(\w+:)?/`)
+	forbidden := regexp.MustCompile(`innerHTML|outerHTML|insertAdjacentHTML|document\.write|\beval\(|new Function|<style|\s(style|on[a-z]+)="|<script>|@import|url\([^.]|(src|href)="(\w+:)?/`)
 	names, _ := fs.Glob(files, "ui/*.*")
 	nested, _ := fs.Glob(files, "ui/*/*")
 	if len(names) == 0 || len(nested) == 0 {

@@ -233,6 +233,9 @@ func TestRolesAndSessions(t *testing.T) {
 	s.outage.Store(0)
 	b.click("button", "Try again")
 	b.see(".records", "platform-team")
+	s.outage.Store(http.StatusTooManyRequests)
+	b.open("#/audit?outcome=allowed")
+	b.wantTexts(".records .badge", "Allowed")
 
 	s.auth.SetTokens([]auth.Token{token("editor", "release-pipeline", auth.Editor, auth.Auditor)})
 	b.open("#/audit/1")

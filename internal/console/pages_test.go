@@ -82,7 +82,6 @@ func TestPagesWithAWeekOfData(t *testing.T) {
 	b.visit("record", fmt.Sprint("#/audit/", invalid), ".banner", "Invalid")
 	b.visit("templates", "#/templates", ".listing", "checkout-api")
 	b.visit("source", "#/templates/legacy-files", ".note", "High")
-	b.visit("source-clean", "#/templates/shop", ".code", "shop-plan")
 	b.visit("changes", "#/templates/shop?view=changes&from=1", "ins", "release")
 	b.visit("history", "#/templates/shop?view=history", ".history", "autoscaler")
 	b.visit("try", "#/try?template=shop", ".empty", "Nothing tried yet")

@@ -55,7 +55,7 @@ type site struct {
 	store  *store.Store
 	auth   *auth.Authenticator
 	gate   gate.Config
-	// outage, if set, is the status that a proxy answers with in the server's place.
+	// outage, if set, is the status that a proxy answers with in the server's place; 429 only once.
 	outage atomic.Int32
 }
 
@@ -76,6 +76,7 @@ func newSite(t *testing.T) *site {
 	s.server = must(server.New(server.Config{Store: s.store, Auth: s.auth, Gate: s.gate, Timeout: patience, Log: slog.New(slog.DiscardHandler)}))
 	web := httptest.NewServer(http.StripPrefix("/fence", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if status := s.outage.Load(); status != 0 {
+			s.outage.CompareAndSwap(http.StatusTooManyRequests, 0)
 			http.Error(w, "<html>the proxy's page</html>", int(status))
 			return
 		}

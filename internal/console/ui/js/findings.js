@@ -1,6 +1,6 @@
 // ARM and BPA findings.
 import { append, h } from './dom.js';
-import { number } from './format.js';
+import { number, shortened } from './format.js';
 import { badge, clipped, empty, pageOf, showMore } from './parts.js';
 
 const SEVERITIES = { 1: ['denied', 'High'], 2: ['invalid', 'Medium'], 3: ['plain', 'Low'] };
@@ -52,8 +52,12 @@ export function findingList(findings, { show, brief } = {}) {
   return [list, showMore(list, pageOf(sorted, 100), (finding) => {
     const head = append(heading(finding), finding.blocking && !brief && h('span.tag', 'blocking'));
     return h('li', head, h('p', clipped(finding.message)), !brief && advice(finding),
-      finding.resource && h('p.resource', clipped(finding.resource, 200)), places(finding, show, brief));
+      finding.resource && h('p.resource', breakable(shortened(finding.resource, 400))), places(finding, show, brief));
   }, 'Show more findings')];
+}
+
+function breakable(name) {
+  return name.split(/(?<=\/)/).map((part) => [part, h('wbr')]);
 }
 
 function places(finding, show, brief) {

@@ -22,6 +22,6 @@ export function capitalized(text) {
   return text.replace(/^[a-z](?=[a-z-]*(?: |$))/, (letter) => letter.toUpperCase());
 }
 
-export function shortened(text) {
-  return text.replace(/^(.{128}).+/su, '$1…');
+export function shortened(text, most = 128) {
+  return text.length > most ? text.slice(0, most) + '…' : text;
 }
