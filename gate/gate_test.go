@@ -140,6 +140,17 @@ func TestMaskingFollowsTheValue(t *testing.T) {
 	}
 }
 
+func TestAShiftDoesNotLookIntoHiddenValues(t *testing.T) {
+	g := newGate(t, gate.Config{Policy: parsePolicy(t, `{"mode": "blacklist", "rules": [
+		{"path": "^/\\d+/hash$"}, {"path": "/1/hash/salt", "op": ["add", "replace", "remove"]}]}`)})
+	answer := func(doc string) string {
+		return encode(decide(t, g, request("", doc, `[{"op": "add", "path": "/0", "value": {}}]`)))
+	}
+	if plain, salted := answer(`[{"hash": 1}]`), answer(`[{"hash": {"salt": 1}}]`); plain != salted {
+		t.Errorf("the answers differ:\n%s\n%s", plain, salted)
+	}
+}
+
 func TestChecksCannotBeShakenOff(t *testing.T) {
 	config, err := bparules.ParseConfig("", []byte(`{"exclusions": {"severity": ["High"]}}`))
 	if err != nil {

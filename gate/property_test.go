@@ -187,6 +187,10 @@ func TestPropertyWhatPassesAloneIsNotDeniedWithTheDocument(t *testing.T) {
 		doc := tr.document()
 		tr.deny(tr.patterns(doc), [][]string{nil, readOnly}[tr.IntN(2)])
 		req := tr.request(doc)
+		// A stated limit: alone, an object of a merge patch is not taken for the twin of a stored one.
+		if req.Format == gate.MergePatch && strings.ContainsAny(string(req.Body), "AR\u212a") {
+			return false
+		}
 		if !tr.decide(gate.Request{Format: req.Format, Body: req.Body}).Allowed() {
 			return false
 		}

@@ -78,13 +78,35 @@ func (p *Policy) Hides(ctx context.Context, pointer string) bool {
 	if plain := withoutEmptyNames(patch.Operation{Path: pointer}).Path; plain != pointer && p.Hides(ctx, plain) {
 		return true
 	}
-	j := &judge{ctx: ctx, policy: p}
+	return (&judge{ctx: ctx, policy: p}).hides(pointer, nil)
+}
+
+func (j *judge) hides(pointer string, except *Rule) bool {
 	at := []access{read(jsontree.Unseen, jsontree.SplitPointer(pointer), nil, false)}
-	rules, _ := p.deny.along(nil, jsontree.Fold(pointer))
+	rules, _ := j.policy.deny.along(nil, jsontree.Fold(pointer))
 	return slices.ContainsFunc(rules, func(r *Rule) bool {
-		return r.Hides() && scan{judge: j, rule: r, location: r.protected(), ops: opTest}.first(at).truth != jsontree.No
+		return r != except && r.Hides() && scan{judge: j, rule: r, location: r.protected(), ops: opTest}.first(at).truth != jsontree.No
 	})
 }
 
+// unseeing returns the value at pointer with all that other rules hide made
+// unknown. A hidden value may shift freely between hidden places, so a rule that
+// then looked into it would make the outcome depend on it.
+func (s *scan) unseeing(pointer string, n *jsontree.Node) *jsontree.Node {
+	switch {
+	case n == nil || !s.policy.hidesAnything:
+		return n
+	case s.hides(pointer, s.rule):
+		return jsontree.Unseen
+	case !n.IsContainer():
+		return n
+	}
+	items := make([]jsontree.Item, len(n.Items))
+	for i, it := range n.Items {
+		items[i] = jsontree.Item{Name: it.Name, Value: s.unseeing(pointer+"/"+jsontree.EscapeToken(n.Token(i)), it.Value)}
+	}
+	return jsontree.NewContainer(n.Kind, items...)
+}
+
 // HidesAnything reports whether some rule hides a location.
-func (p *Policy) HidesAnything() bool { return slices.ContainsFunc(p.rules, (*Rule).Hides) }
+func (p *Policy) HidesAnything() bool { return p.hidesAnything }

@@ -69,6 +69,7 @@ func Compile(doc *jsontree.Document, root *jsontree.Node, mode string) (*Policy,
 			p.allow.add(allowKey(rule), rule)
 		}
 	}
+	p.hidesAnything = slices.ContainsFunc(p.rules, (*Rule).Hides)
 	p.computeDigest()
 	return p, nil
 }

@@ -32,6 +32,8 @@ type Policy struct {
 	allow, deny index
 	source      *jsontree.Document
 	digest      string
+
+	hidesAnything bool
 }
 
 // Open is the policy under which no patch rule applies.

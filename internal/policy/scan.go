@@ -159,7 +159,7 @@ func (s *scan) visit(pointer string, old, next *jsontree.Node, as OpSet) bool {
 			return false // compare has seen all that is inside
 		}
 	}
-	if s.location != nil && !s.location.leadsBelow(pointer[s.base:]) || s.staysOutside && s.policy.Hides(s.ctx, pointer) {
+	if s.location != nil && !s.location.leadsBelow(pointer[s.base:]) || s.staysOutside && s.hides(pointer, nil) {
 		return false
 	}
 	if s.route == direct {
