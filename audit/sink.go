@@ -4,12 +4,11 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
 	"log/slog"
 	"sync"
-	"unicode"
-	"unicode/utf16"
+
+	"github.com/patchfence/patchfence/internal/safetext"
 )
 
 // Sink keeps records. Write is called concurrently, on the request's own
@@ -35,7 +34,7 @@ func JSONLines(w io.Writer) Sink {
 		if err != nil {
 			return err
 		}
-		line := append(appendPrintable([]byte{'\n'}, string(encoded)), '\n')
+		line := append(safetext.AppendPrintableJSON([]byte{'\n'}, encoded), '\n')
 		mutex.Lock()
 		defer mutex.Unlock()
 		// After a write that broke off, a newline keeps the next record whole.
@@ -46,20 +45,6 @@ func JSONLines(w io.Writer) Sink {
 		torn = err != nil && (torn || n > 0)
 		return err
 	})
-}
-
-// appendPrintable escapes what JSON allows in a string but a terminal would obey.
-func appendPrintable(dst []byte, text string) []byte {
-	for _, r := range text {
-		if unicode.IsGraphic(r) {
-			dst = append(dst, string(r)...)
-			continue
-		}
-		for _, unit := range utf16.Encode([]rune{r}) {
-			dst = fmt.Appendf(dst, `\u%04x`, unit)
-		}
-	}
-	return dst
 }
 
 // Slog returns a sink that logs acceptances at level Info and all else at Warn.

@@ -9,12 +9,13 @@ import (
 )
 
 // Write replaces the file at path, or creates it with perm. An existing file
-// keeps its permissions, and a symbolic link keeps pointing at it.
+// keeps its permissions and owner, and a symbolic link keeps pointing at it.
 func Write(path string, data []byte, perm fs.FileMode) error {
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		path = target
 	}
-	if info, err := os.Stat(path); err == nil {
+	info, statErr := os.Stat(path)
+	if statErr == nil {
 		if !info.Mode().IsRegular() {
 			return &fs.PathError{Op: "replace", Path: path, Err: errors.New("not a regular file")}
 		}
@@ -25,6 +26,9 @@ func Write(path string, data []byte, perm fs.FileMode) error {
 		return err
 	}
 	defer os.Remove(temp.Name())
+	if statErr == nil {
+		keepOwner(temp, info)
+	}
 	_, err = temp.Write(data)
 	if err = errors.Join(err, temp.Chmod(perm), temp.Sync(), temp.Close()); err != nil {
 		return err

@@ -10,7 +10,6 @@ import (
 	"text/tabwriter"
 	"time"
 	"unicode"
-	"unicode/utf16"
 
 	"github.com/patchfence/patchfence/internal/safetext"
 	"github.com/patchfence/patchfence/internal/store"
@@ -65,23 +64,12 @@ func auditOperations(e store.Entry) string {
 	return strings.Join(list, ", ")
 }
 
-// auditJSON also escapes what JSON allows in a string but a terminal would obey.
 func auditJSON(w io.Writer, before string, e store.Entry, after string) error {
 	encoded, err := json.Marshal(e)
 	if err != nil {
 		return err
 	}
-	line := []byte(before)
-	for _, r := range string(encoded) {
-		if unicode.IsGraphic(r) {
-			line = append(line, string(r)...)
-			continue
-		}
-		for _, unit := range utf16.AppendRune(nil, r) {
-			line = fmt.Appendf(line, `\u%04x`, unit)
-		}
-	}
-	_, err = w.Write(append(line, after...))
+	_, err = w.Write(append(safetext.AppendPrintableJSON([]byte(before), encoded), after...))
 	return err
 }
 

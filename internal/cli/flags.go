@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -10,6 +11,8 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+
+	"github.com/patchfence/patchfence/internal/safetext"
 )
 
 // choice is the value of a flag that takes one of a few words.
@@ -71,8 +74,13 @@ type takenInput struct{ io.Reader }
 
 // printJSON writes a value as indented JSON.
 func printJSON[T any](w io.Writer, value T) error {
-	encoder := json.NewEncoder(w)
+	var text bytes.Buffer
+	encoder := json.NewEncoder(&text)
 	encoder.SetEscapeHTML(false)
 	encoder.SetIndent("", "  ")
-	return encoder.Encode(value)
+	if err := encoder.Encode(value); err != nil {
+		return err
+	}
+	_, err := w.Write(safetext.AppendPrintableJSON(nil, text.Bytes()))
+	return err
 }

@@ -2,9 +2,11 @@
 package safetext
 
 import (
+	"fmt"
 	"strconv"
 	"strings"
 	"unicode"
+	"unicode/utf16"
 	"unicode/utf8"
 )
 
@@ -26,6 +28,21 @@ func Terminal(s string) string {
 }
 
 func unsafeInTerminal(r rune) bool { return r != '\t' && !unicode.IsGraphic(r) }
+
+// AppendPrintableJSON appends JSON text, escaping what JSON allows in a string
+// but a terminal would obey.
+func AppendPrintableJSON(dst, text []byte) []byte {
+	for _, r := range string(text) {
+		if r < ' ' || unicode.IsGraphic(r) { // below a space, it can only be layout
+			dst = utf8.AppendRune(dst, r)
+			continue
+		}
+		for _, unit := range utf16.Encode([]rune{r}) {
+			dst = fmt.Appendf(dst, `\u%04x`, unit)
+		}
+	}
+	return dst
+}
 
 // Cut shortens s to at most n bytes and an ellipsis, between characters. A cut
 // string shares no memory with s.
