@@ -44,6 +44,10 @@ func (d *Decision) decode(ctx context.Context, req Request) (derived patch.Deriv
 	if d.before != nil {
 		root = d.before.Root
 	}
+	if d.format != WholeDocument && len(req.Body) > limits.PatchBytes {
+		return derived, nil, tooLarge("the patch is larger than %d bytes; send it in parts", limits.PatchBytes)
+	}
+	syntax := jsontree.Syntax{Saved: req.BodyFile != "", MaxDepth: limits.Depth}
 	switch d.format {
 	case WholeDocument:
 		if whole, err = d.decodeDocument(req); err == nil && !req.Create {
@@ -51,13 +55,11 @@ func (d *Decision) decode(ctx context.Context, req Request) (derived patch.Deriv
 			derived, err = patch.FromDocument(ctx, root, d.body, limits.Operations)
 		}
 	case MergePatch:
-		if d.body, err = parsePatch(req, limits); err == nil {
+		if d.body, err = patch.Parse(req.BodyFile, req.Body, syntax); err == nil {
 			derived, err = patch.FromMerge(ctx, root, d.body, limits.Operations)
 		}
 	case JSONPatch:
-		if d.body, err = parsePatch(req, limits); err == nil {
-			derived.Operations, err = patch.Decode(d.body, limits.Operations)
-		}
+		derived.Operations, err = patch.Decode(req.BodyFile, req.Body, syntax, limits.Operations)
 	default:
 		err = fmt.Errorf("gate: unknown format %q", d.format)
 	}
@@ -65,13 +67,6 @@ func (d *Decision) decode(ctx context.Context, req Request) (derived patch.Deriv
 		d.operations = derived.Operations
 	}
 	return derived, whole, err
-}
-
-func parsePatch(req Request, limits Limits) (*jsontree.Node, error) {
-	if len(req.Body) > limits.PatchBytes {
-		return nil, tooLarge("the patch is larger than %d bytes; send it in parts", limits.PatchBytes)
-	}
-	return patch.Parse(req.BodyFile, req.Body, jsontree.Syntax{Saved: req.BodyFile != "", MaxDepth: limits.Depth})
 }
 
 // decodeDocument lets a template have comments, as Azure does. Any other

@@ -43,11 +43,8 @@ func (p *Policy) Check(ctx context.Context, jsonPatch, document []byte, caller C
 		return nil, errors.New("patchrules: the policy is nil")
 	}
 	req := policy.Request{Caller: policy.Caller(caller), Limits: patch.DefaultLimits}
-	root, err := patch.Parse("", jsonPatch, jsontree.Syntax{})
-	if err == nil {
-		req.Operations, err = patch.Decode(root, patch.DefaultOperations)
-	}
-	if err != nil {
+	var err error
+	if req.Operations, err = patch.Decode("", jsonPatch, jsontree.Syntax{}, patch.DefaultOperations); err != nil {
 		return nil, fmt.Errorf("the patch: %w", err)
 	}
 	if document != nil {

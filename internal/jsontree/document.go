@@ -38,6 +38,8 @@ type Syntax struct {
 	// Saved reads files as people save them: with comments, trailing commas,
 	// strings that span lines, duplicate members, and in UTF-16.
 	Saved bool
+	// Unique makes a duplicate member an error in a saved file too.
+	Unique bool
 	// Loose drops the containers' source text, so that they take the layout of
 	// whatever document they are put in.
 	Loose bool
@@ -45,6 +47,10 @@ type Syntax struct {
 	Dense bool
 	// MaxDepth limits nesting. Zero means DefaultDepth.
 	MaxDepth int
+	// EachElement, if set, is handed the elements of an array at the root, which
+	// is left empty. It must copy an element, or a scalar in one, to keep it:
+	// their memory serves the next. An error from it ends the parse.
+	EachElement func(*Node) error
 }
 
 // ParseFile reads a file as people save it. Its error is an *Error.
@@ -52,7 +58,7 @@ func ParseFile(name string, data []byte, maxDepth int) (*Document, error) {
 	return Syntax{Saved: true, MaxDepth: maxDepth}.Parse(name, data)
 }
 
-// Parse reads data, and keeps no reference to it. Its error is an *Error.
+// Parse reads data, and keeps no reference to it. Its error is an *Error, or EachElement's.
 func (s Syntax) Parse(name string, data []byte) (*Document, error) {
 	d := &Document{Name: name, maxDepth: min(cmp.Or(s.MaxDepth, DefaultDepth), deepest)}
 	if s.Saved {

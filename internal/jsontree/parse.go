@@ -22,7 +22,7 @@ type parser struct {
 	doc *Document
 	src string
 	pos int
-	err *Error
+	err error
 
 	values, maxValues int
 	keepShadowed      bool
@@ -59,7 +59,7 @@ func (d *Document) parse(s Syntax, hint *Node) error {
 }
 
 func newParser(d *Document, s Syntax) parser {
-	return parser{Syntax: s, doc: d, src: d.Text, maxValues: max(alwaysAllowed, len(d.Text)/textPerValue), open: make([]Item, 0, 16)}
+	return parser{Syntax: s, doc: d, src: d.Text, maxValues: max(alwaysAllowed, len(d.Text)/textPerValue), open: make([]Item, 0, 4)}
 }
 
 func (p *parser) value(depth int, hint *Node) *Node {
@@ -100,6 +100,11 @@ func (p *parser) container(depth int, hint *Node) *Node {
 	p.pos++
 	p.skipBlank()
 	for p.err == nil && p.peek() != closing {
+		if depth == 1 && n.Kind == Array && p.EachElement != nil {
+			p.lendElement()
+			p.separator(closing)
+			continue
+		}
 		it := Item{start: int32(p.pos - start)}
 		if n.Kind == Object {
 			it.Name = p.memberName()
@@ -132,6 +137,28 @@ func (p *parser) container(depth int, hint *Node) *Node {
 		p.dropShadowed(n, start)
 	}
 	return n
+}
+
+// lendElement hands over an element, and then takes back the memory of one that holds only scalars.
+func (p *parser) lendElement() {
+	const room = 8
+	if len(p.nodes) < room {
+		p.nodes = make([]Node, room)
+	}
+	if len(p.items) < room {
+		p.items = make([]Item, room)
+	}
+	nodes, items := p.nodes, p.items
+	element := p.value(2, nil)
+	if p.err == nil {
+		if p.err = p.EachElement(element); p.err != nil {
+			p.pos = len(p.src)
+		}
+	}
+	if element.height <= 1 && len(element.Items) < room {
+		p.nodes, p.items = nodes, items
+		clear(nodes[:1+len(element.Items)])
+	}
 }
 
 func (p *parser) memberName() string {
@@ -186,7 +213,7 @@ func (p *parser) dropShadowed(n *Node, start int) {
 	last := make(map[string]*Node, len(n.Items))
 	for _, it := range n.Items {
 		if last[it.Name] != nil {
-			if !p.Saved {
+			if !p.Saved || p.Unique {
 				p.pos = start + int(it.start)
 				p.fail(fmt.Sprintf("the member %.80q stands twice in one object; keep one", it.Name))
 				return
@@ -200,7 +227,12 @@ func (p *parser) dropShadowed(n *Node, start int) {
 }
 
 // slabSize guesses how many values are still to come.
-func (p *parser) slabSize() int { return min(largestSlab, 4+(len(p.src)-p.pos)/16) }
+func (p *parser) slabSize() int {
+	if p.EachElement != nil {
+		return 9 // the root and one operation; the others mostly reuse that memory
+	}
+	return min(largestSlab, 4+(len(p.src)-p.pos)/16)
+}
 
 func (p *parser) newNode() *Node {
 	if len(p.nodes) == 0 {

@@ -28,19 +28,17 @@ func (p *parser) peek() byte {
 	return 0
 }
 
-// fail records the first error, and moves to the end so that parsing unwinds.
-func (p *parser) fail(cause string) {
+func (p *parser) fail(cause string) { p.stop(cause, false) }
+
+func (p *parser) tooLarge(cause string) { p.stop(cause, true) }
+
+// stop records the first error, and moves to the end so that parsing unwinds.
+func (p *parser) stop(cause string, tooLarge bool) {
 	if p.err == nil {
-		p.err = p.doc.errorAt(p.pos, cause)
+		err := p.doc.errorAt(p.pos, cause)
+		err.TooLarge, p.err = tooLarge, err
 	}
 	p.pos = len(p.src)
-}
-
-func (p *parser) tooLarge(cause string) {
-	if p.err == nil {
-		p.fail(cause)
-		p.err.TooLarge = true
-	}
 }
 
 func (p *parser) unexpected(wanted string) {
@@ -55,6 +53,8 @@ func (p *parser) unexpected(wanted string) {
 		cause += `; JSON strings take straight double quotes (")`
 	case '\u00a0', '\u200b', '\ufeff':
 		cause += "; remove this invisible character"
+	case '`':
+		cause += "; remove the Markdown fence around the JSON"
 	case '/':
 		if !p.Saved {
 			cause += "; strict JSON has no comments"

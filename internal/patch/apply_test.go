@@ -28,11 +28,7 @@ func parse(t fataler, text string) *jsontree.Document {
 }
 
 func decode(text string) ([]patch.Operation, error) {
-	root, err := patch.Parse("", []byte(text), jsontree.Syntax{})
-	if err != nil {
-		return nil, err
-	}
-	return patch.Decode(root, patch.DefaultOperations)
+	return patch.Decode("", []byte(text), jsontree.Syntax{}, patch.DefaultOperations)
 }
 
 func apply(doc *jsontree.Document, ops []patch.Operation) (*jsontree.Document, error) {

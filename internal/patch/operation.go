@@ -3,6 +3,7 @@
 package patch
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"slices"
@@ -66,6 +67,9 @@ func (e *Error) Error() string {
 
 // FromSyntax turns an error of the JSON reader into an *Error.
 func FromSyntax(err error) *Error {
+	if fault, ok := errors.AsType[*Error](err); ok {
+		return fault
+	}
 	fault := Malformed
 	if syntax, ok := errors.AsType[*jsontree.Error](err); ok && syntax.TooLarge {
 		fault = TooLarge
@@ -76,11 +80,8 @@ func FromSyntax(err error) *Error {
 // Parse reads the JSON of a patch of any format. A duplicate member is an error
 // in a file too. Its error is an *Error.
 func Parse(name string, data []byte, syntax jsontree.Syntax) (*jsontree.Node, error) {
-	syntax.Loose = true
+	syntax.Loose, syntax.Unique = true, true
 	doc, err := syntax.Parse(name, data)
-	if err == nil && syntax.Saved {
-		err = fields.NewReader(doc).Err()
-	}
 	if err != nil {
 		return nil, FromSyntax(err)
 	}
@@ -91,18 +92,30 @@ func Parse(name string, data []byte, syntax jsontree.Syntax) (*jsontree.Node, er
 const DefaultOperations = 10_000
 
 // Decode reads a JSON Patch of at most limit operations. Its error is an *Error.
-func Decode(root *jsontree.Node, limit int) ([]Operation, error) {
+func Decode(name string, data []byte, syntax jsontree.Syntax, limit int) ([]Operation, error) {
+	ops := make([]Operation, 0, min(limit, bytes.Count(data, []byte("{"))))
+	scalars := make([]jsontree.Node, 0, cap(ops))
+	syntax.EachElement = func(n *jsontree.Node) error {
+		if len(ops) == limit {
+			return TooMany(limit)
+		}
+		var op Operation
+		if err := op.decode(n); err != nil {
+			return &Error{Malformed, len(ops), err.Error()}
+		}
+		if op.Value != nil && !op.Value.IsContainer() {
+			scalars = append(scalars, *op.Value)
+			op.Value = &scalars[len(scalars)-1]
+		}
+		ops = append(ops, op)
+		return nil
+	}
+	root, err := Parse(name, data, syntax)
+	if err != nil {
+		return nil, err
+	}
 	if root.Kind != jsontree.Array {
 		return nil, &Error{Malformed, -1, fmt.Sprintf(`a JSON Patch is an array of operations, not a JSON %s; send [{"op": ..., "path": ...}]`, root.Kind)}
-	}
-	if len(root.Items) > limit {
-		return nil, TooMany(limit)
-	}
-	ops := make([]Operation, len(root.Items))
-	for i, it := range root.Items {
-		if err := ops[i].decode(it.Value); err != nil {
-			return nil, &Error{Malformed, i, err.Error()}
-		}
 	}
 	return ops, nil
 }

@@ -98,6 +98,23 @@ func TestRandomPatchesOnMessyText(t *testing.T) {
 	}
 }
 
+// Decode reuses memory from one operation to the next, whatever their sizes.
+func TestDecodingWhatWasEncodedGivesTheSame(t *testing.T) {
+	r := rand.New(rand.NewPCG(5, 6))
+	for range 500 {
+		ops := make([]patch.Operation, r.IntN(20))
+		for i := range ops {
+			ops[i] = patch.Operation{Op: patch.Add, Path: jsontree.Pointer{randomName(r)}.String(), Value: looseValue(t, r, r.IntN(3))}
+		}
+		text := string(patch.Encode(ops))
+		unknown := `"a":1,"b":2,"c":3,"d":4,"e":5,"f":6,`[:6*r.IntN(7)]
+		got, err := decode(strings.ReplaceAll(text, `{"op"`, `{`+unknown+`"op"`))
+		if err != nil || string(patch.Encode(got)) != text {
+			t.Fatalf("%v\n%s\n%s", err, text, patch.Encode(got))
+		}
+	}
+}
+
 func places(doc *jsontree.Document) (list []jsontree.Place) {
 	nodes := doc.Duplicates()
 	doc.Root.Any(func(n *jsontree.Node) bool {

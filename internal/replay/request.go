@@ -64,11 +64,7 @@ func decode(recorded []audit.Operation, depth int) ([]patch.Operation, error) {
 		return nil, err
 	}
 	const wrapping = 2 // the list and the operation, which a derived value never had around it
-	root, err := patch.Parse("", text, jsontree.Syntax{MaxDepth: depth + wrapping})
-	if err != nil {
-		return nil, err
-	}
-	return patch.Decode(root, len(list))
+	return patch.Decode("", text, jsontree.Syntax{MaxDepth: depth + wrapping}, len(list))
 }
 
 // fill returns n with filler at path, or as near to it as n goes.
