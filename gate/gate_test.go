@@ -140,14 +140,18 @@ func TestMaskingFollowsTheValue(t *testing.T) {
 	}
 }
 
-func TestAShiftDoesNotLookIntoHiddenValues(t *testing.T) {
-	g := newGate(t, gate.Config{Policy: parsePolicy(t, `{"mode": "blacklist", "rules": [
-		{"path": "^/\\d+/hash$"}, {"path": "/1/hash/salt", "op": ["add", "replace", "remove"]}]}`)})
-	answer := func(doc string) string {
-		return encode(decide(t, g, request("", doc, `[{"op": "add", "path": "/0", "value": {}}]`)))
-	}
-	if plain, salted := answer(`[{"hash": 1}]`), answer(`[{"hash": {"salt": 1}}]`); plain != salted {
-		t.Errorf("the answers differ:\n%s\n%s", plain, salted)
+func TestOtherRulesDoNotLookIntoHiddenValues(t *testing.T) {
+	for _, c := range []struct{ rules, doc, body string }{
+		{`{"path": "^/\\d+/hash$"}, {"path": "/1/hash/salt", "op": ["add", "replace", "remove"]}`, `[{"hash": ?}]`, `[{"op": "add", "path": "/0", "value": {}}]`},
+		{`{"path": "/hash/salt"}, {"path": "/user/hash"}`, `{"user": {"hash": ?}}`, `[{"op": "copy", "from": "/user", "path": ""}]`},
+	} {
+		g := newGate(t, gate.Config{Policy: parsePolicy(t, `{"mode": "blacklist", "rules": [`+c.rules+`]}`)})
+		answer := func(hidden string) string {
+			return encode(decide(t, g, request("", strings.Replace(c.doc, "?", hidden, 1), c.body)))
+		}
+		if plain, salted := answer(`1`), answer(`{"salt": 1}`); plain != salted {
+			t.Errorf("the answers differ:\n%s\n%s", plain, salted)
+		}
 	}
 }
 

@@ -35,17 +35,18 @@ func (j *judge) veil(found []denial, rules []*Rule, s *patch.Step, accesses []ac
 }
 
 // hidingRule returns the first rule that hides a location which the accesses
-// reach. It first keeps out of hidden values, where what it found would depend on them.
+// reach. What it found in a hidden value would depend on that value, so it first
+// keeps out of those, and tries a source before the place that it is copied to.
 func (j *judge) hidingRule(rules []*Rule, s *patch.Step, accesses []access) (denial, bool) {
+	rules = slices.DeleteFunc(slices.Clone(rules), func(r *Rule) bool { return !r.Hides() })
 	for _, outside := range []bool{true, false} {
-		for _, r := range rules {
-			if !r.Hides() {
-				continue
-			}
-			touch := j.newScan(r, s)
-			touch.ops, touch.staysOutside = AllOps, outside
-			if h := touch.first(accesses); h.truth != jsontree.No {
-				return denial{r, h}, true
+		for i := range accesses {
+			for _, r := range rules {
+				touch := j.newScan(r, s)
+				touch.ops, touch.staysOutside = AllOps, outside
+				if h := touch.first(accesses[i : i+1]); h.truth != jsontree.No {
+					return denial{r, h}, true
+				}
 			}
 		}
 	}
