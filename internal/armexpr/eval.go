@@ -156,7 +156,9 @@ func (e *Env) callUser(x *Expr) *Value {
 		body.arguments = &binding{name: f.Parameters[i], value: arg, outer: body.arguments}
 	}
 	e.Charge(valueCost * (1 + len(args)))
+	kept := e.kept
 	result := body.Expand(f.Body)
+	e.kept = kept // the caller places a copy
 	mismatch(result, f.Returns, "the result")
 	e.noteBecause(first, 0)
 	return result
@@ -181,7 +183,7 @@ func (e *Env) accessOne(container, key *Value, written, optional bool) *Value {
 	case key.Kind == Unknown:
 		return e.anyPart(container, key, optional)
 	case container.Kind == Unknown:
-		e.Charge((4*valueCost + key.size) * (1 + len(container.Cases())))
+		e.Charge((4*valueCost + caseCost(key.Text)) * (1 + len(container.Cases())))
 		e.Charge(walkCost * container.size)
 		if key.Has(Secret) || !isIndex && key.Kind != String {
 			return e.anyPart(container, key, optional)

@@ -30,7 +30,7 @@ func (e *Env) Expand(v *Value) *Value {
 	for i, item := range v.Items {
 		items[i].Value = e.Expand(item.Value)
 	}
-	return e.Admit(v.WithItems(items))
+	return e.Admit(e.keep(v.WithItems(items)))
 }
 
 // quiet returns the Env for what may never be evaluated, whose problems are none.
@@ -55,7 +55,9 @@ func (e *Env) expandString(source *Value) *Value {
 	if x.err != nil {
 		return e.place(e.Unknown("invalid", Unknown, source), source)
 	}
+	built := e.built
 	v, p := e.try(x)
+	e.keepResult(v, e.built-built)
 	if p != nil {
 		e.report(source, *p)
 	}
@@ -77,7 +79,7 @@ func (r *Run) Adopt(v, source *Value, marks Mark) *Value {
 
 func (r *Run) placeMarked(v, source *Value, marks Mark, from *jsontree.Node) *Value {
 	r.Charge(valueCost + itemCost*len(v.Items))
-	placed := *v
+	placed := *r.keep(v)
 	placed.marks |= marks
 	if origin := v.origin(); origin != nil && origin != source.At {
 		from = origin
@@ -101,7 +103,7 @@ func (r *Run) Spread(v *Value, marks Mark) *Value {
 		return v
 	}
 	r.Charge(valueCost + itemCost*len(v.Items))
-	spread := *v
+	spread := *r.keep(v)
 	if spread.marks |= marks; v.Kind == Unknown && !v.Has(Secret) && spread.Has(Secret) {
 		spread.Text = secureText // its expression may spell out a part of the secret
 	}
@@ -147,9 +149,9 @@ func (e *Env) expandObject(v *Value) *Value {
 		}
 	}
 	if !computed {
-		return e.Admit(v.WithItems(items))
+		return e.Admit(e.keep(v.WithItems(items)))
 	}
-	return e.Spread(v.WithItems(e.computedObject(items, 0).Items), nameMarks)
+	return e.Spread(e.keep(v.WithItems(e.computedObject(items, 0).Items)), nameMarks)
 }
 
 // IsLoopList reports whether v, the value of a member named copy, declares loops.
@@ -205,9 +207,10 @@ func rounds(count *Value) (int64, bool) {
 	return count.Int()
 }
 
-// AnyIndex stands for each index of a loop whose rounds are not known.
-func (e *Env) AnyIndex(name string, count *Value) *Value {
-	index := e.Unknown("copyIndex", Number, NewString(name), count).holding()
+// AnyIndex stands for each index of a loop whose rounds are not known. Loops
+// with the same count and place share it, so place must tell nested ones apart.
+func (e *Env) AnyIndex(name, place string, count *Value) *Value {
+	index := e.Unknown("copyIndex", Number, NewString(place), count).holding()
 	return index.Shown(showCall("copyIndex", []*Value{NewString(name)}))
 }
 
@@ -226,7 +229,11 @@ func (e *Env) Loop(loop *Value, name string, main bool) *Value {
 	input := orNull(loop.Written("input"))
 	count, most, known := e.Count(loop)
 	if !known {
-		each := e.quiet().inLoop(name, e.AnyIndex(name, count), main).Expand(input)
+		place := name
+		for outer := e.loops; outer != nil; outer = outer.outer {
+			place += "/"
+		}
+		each := e.quiet().inLoop(name, e.AnyIndex(name, place, count), main).Expand(input)
 		v := e.Unknown("copy", Array, count, each)
 		v.marks, v.At, v.From = count.marks&Assumed, loop.At, loop.From
 		return e.Admit(v.WithEach(each))
@@ -241,7 +248,7 @@ func (e *Env) Loop(loop *Value, name string, main bool) *Value {
 		n, _ := rounds(option)
 		v := NewArray(items[:n:n])
 		v.marks, v.At, v.From = count.marks&Assumed, loop.At, loop.From
-		return e.Admit(v)
+		return e.Admit(e.keep(v))
 	}).WrittenAt(loop.At))
 }
 

@@ -5,8 +5,6 @@ import (
 	"math"
 	"slices"
 	"strings"
-
-	"github.com/patchfence/patchfence/internal/jsontree"
 )
 
 func collectionFunctions() []builtin {
@@ -234,8 +232,8 @@ func indexOf(c call, first bool) *Value {
 		if first {
 			find = strings.Index
 		}
-		folded := jsontree.Fold(container.Text)
-		if at := find(folded, jsontree.Fold(wanted.Text)); at >= 0 {
+		folded := c.Fold(container.Text)
+		if at := find(folded, c.Fold(wanted.Text)); at >= 0 {
 			return NewInt(int64(TextLength(folded[:at])))
 		}
 		return NewInt(-1)
@@ -288,7 +286,7 @@ func listMembers(c call, f func(Item) *Value) *Value {
 	items := make([]Item, len(object.Items))
 	for i, member := range object.Items {
 		c.Charge(valueCost + walkCost*len(member.Name))
-		items[i] = Item{Name: strings.ToUpper(member.Name), Value: f(member)}
+		items[i] = Item{Name: c.changeCase(member.Name, strings.ToUpper), Value: f(member)}
 	}
 	slices.SortStableFunc(items, func(a, b Item) int { return strings.Compare(a.Name, b.Name) })
 	for i := range items {

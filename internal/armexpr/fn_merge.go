@@ -1,10 +1,6 @@
 package armexpr
 
-import (
-	"slices"
-
-	"github.com/patchfence/patchfence/internal/jsontree"
-)
+import "slices"
 
 // overElements applies f to the elements of the one argument, as if each were an argument.
 func overElements(c call, f func([]*Value) *Value) *Value {
@@ -79,11 +75,11 @@ func intersection(c call) *Value {
 		c.Charge(valueCost * (len(other.Items) + len(result.Items)))
 		names := map[Digest]string{}
 		for _, item := range other.Items {
-			names[Sum(jsontree.Fold(item.Name), item.Value)] = item.Name
+			names[Sum(c.Fold(item.Name), item.Value)] = item.Name
 		}
 		var common []Item
 		for _, item := range result.Items {
-			name, found := names[Sum(jsontree.Fold(item.Name), item.Value)]
+			name, found := names[Sum(c.Fold(item.Name), item.Value)]
 			if found && name != item.Name {
 				return c.unknown() // whether letter case matters here is not documented
 			}
@@ -110,13 +106,16 @@ func mergeObjects(c call, objects []*Value, deep bool) *Value {
 			return c.fail(Problem{Message: "needs only objects, not " + object.Kind.String(), Doubtful: object.Kind == Null})
 		}
 		for _, item := range object.Items {
-			c.Charge(2*itemCost + len(item.Name))
+			c.Charge(2*itemCost + caseCost(item.Name))
 			item.Value = item.Value.Marked(object.marks)
 			at := -1
 			if item.Key == nil {
 				at = m.find(item.Name)
 			}
 			switch {
+			case at >= 0 && len(item.Name) != len(m.items[at].Name):
+				// The names meet only by a letter such as the long s, so Azure may keep both.
+				m.items[at].Value = c.either("union", nil, m.items[at].Value, item.Value)
 			case at >= 0 && deep:
 				m.items[at].Value = mergeMember(c, m.items[at].Value, item.Value)
 			case at >= 0:

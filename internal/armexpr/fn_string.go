@@ -4,8 +4,6 @@ import (
 	"slices"
 	"strings"
 	"unicode/utf16"
-
-	"github.com/patchfence/patchfence/internal/jsontree"
 )
 
 func stringFunctions() []builtin {
@@ -110,7 +108,7 @@ func recase(c call, change func(string) string) *Value {
 	}
 	for i, piece := range pieces {
 		if piece.Kind == String {
-			pieces[i] = c.newString(change(piece.Text)).Marked(piece.marks)
+			pieces[i] = c.newString(c.changeCase(piece.Text, change)).Marked(piece.marks)
 			continue
 		}
 		changed := c.Unknown(c.fn.name, String, piece)
@@ -128,7 +126,7 @@ func hasEdge(c call, edge string, has func(s, part string) bool) *Value {
 	if c.args[1].Open() {
 		return c.unknown()
 	}
-	edge, wanted := jsontree.Fold(edge), jsontree.Fold(c.text(1))
+	edge, wanted := c.Fold(edge), c.Fold(c.text(1))
 	if found := has(edge, wanted); found || !c.args[0].Open() || !has(wanted, edge) {
 		return NewBool(found)
 	}
@@ -139,7 +137,7 @@ func hasEdge(c call, edge string, has func(s, part string) bool) *Value {
 // would decide, since the function's reference does not say.
 func like(c call) *Value {
 	exact := matchesGlob(c.text(0), c.text(1))
-	if exact != matchesGlob(jsontree.Fold(c.text(0)), jsontree.Fold(c.text(1))) {
+	if exact != matchesGlob(c.Fold(c.text(0)), c.Fold(c.text(1))) {
 		return c.unknown()
 	}
 	return NewBool(exact)

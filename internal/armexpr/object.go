@@ -68,19 +68,6 @@ func (item Item) named(name string) bool {
 	return item.Key == nil && SameName(item.Name, name)
 }
 
-// SameName compares without letter case, in time that the shorter name bounds.
-func SameName(a, b string) bool {
-	for a != "" && b != "" {
-		x, n := utf8.DecodeRuneInString(a)
-		y, m := utf8.DecodeRuneInString(b)
-		if x != y && !jsontree.EqualFold(a[:n], b[:m]) {
-			return false
-		}
-		a, b = a[n:], b[m:]
-	}
-	return a == b
-}
-
 func lastNamed(items []Item, name string) int {
 	for i := len(items) - 1; i >= 0; i-- {
 		if items[i].named(name) {
@@ -112,9 +99,12 @@ func (v *Value) objectMember(name string) *Value {
 func (v *Value) mayBe(s string) bool {
 	switch v.Kind {
 	case String:
-		return jsontree.EqualFold(v.Text, s)
+		return SameName(v.Text, s)
 	case Choice:
 		return slices.ContainsFunc(v.Items, func(option Item) bool { return option.Value.mayBe(s) })
+	}
+	if slices.ContainsFunc(v.Parts(), func(part *Value) bool { return part.Kind == String && len(part.Text) > utf8.UTFMax*len(s) }) {
+		return false // without folding a long text
 	}
 	rest := jsontree.Fold(s)
 	if !strings.HasPrefix(rest, jsontree.Fold(v.Prefix())) || !strings.HasSuffix(rest, jsontree.Fold(v.Suffix())) {
@@ -169,7 +159,7 @@ func (m *members) add(item Item) {
 func (r *Run) computedObject(items []Item, marks Mark) *Value {
 	var m members
 	for _, item := range items {
-		r.Charge(itemCost + len(item.Name))
+		r.Charge(itemCost + caseCost(item.Name))
 		i := -1
 		if item.Key == nil {
 			i = m.find(item.Name)

@@ -34,6 +34,8 @@ type Run struct {
 	maxBytes int
 	maxWork  int
 	work     int
+	kept     int
+	built    int // bytes of new values, garbage included
 	nextPoll int
 	nesting  int
 	problem  *Problem // the first one in the expression under way
@@ -117,6 +119,7 @@ func (r *Run) CheckSize(size int) {
 func (r *Run) reserve(size int) {
 	r.CheckSize(size)
 	r.Charge(size)
+	r.built += size
 }
 
 // reserveEach is reserve for count pieces, where the product may overflow.
@@ -134,6 +137,7 @@ func (r *Run) Admit(v *Value) *Value {
 		r.Refuse("a value is nested more than %d deep", maxNesting)
 	}
 	r.Charge(valueCost + itemCost*len(v.Items))
+	r.built += valueBytes + itemBytes*len(v.Items) + len(v.Text)
 	return v
 }
 
@@ -152,5 +156,6 @@ func (r *Run) Leave() { r.nesting-- }
 func (r *Run) Unknown(function string, kind Kind, args ...*Value) *Value {
 	r.Read(args...)
 	r.Charge(4 * valueCost)
+	r.built += valueBytes + unknownBytes
 	return NewUnknown(function, kind, args...)
 }

@@ -341,31 +341,32 @@ const UnknownPiece = "\x00"
 // Spellings returns the strings that a name can be, in one letter case, for
 // telling whether two names are the same. An unknown piece is spelled as
 // UnknownPiece and a digest, and a Choice has the spellings of all its options.
-func (v *Value) Spellings() []string {
+func (r *Run) Spellings(v *Value) []string {
+	r.Charge(v.size)
 	switch {
 	case v.Kind == Choice:
 		var all []string
 		for _, option := range v.Items {
-			all = append(all, option.Value.Spellings()...)
+			all = append(all, r.Spellings(option.Value)...)
 		}
 		slices.Sort(all)
 		return slices.Compact(all)
 	case v.Kind != Unknown:
-		return []string{jsontree.Fold(v.Text)}
+		return []string{r.Fold(v.Text)}
 	}
 	var buffer [256]byte
-	return []string{string(v.appendSpelling(buffer[:0]))}
+	return []string{string(r.appendSpelling(buffer[:0], v))}
 }
 
-func (v *Value) appendSpelling(dst []byte) []byte {
+func (r *Run) appendSpelling(dst []byte, v *Value) []byte {
 	switch {
 	case !v.Open():
-		return append(dst, jsontree.Fold(v.Text)...)
+		return append(dst, r.Fold(v.Text)...)
 	case v.Parts() == nil:
 		return hex.AppendEncode(append(dst, UnknownPiece...), v.more.caseless[:])
 	}
 	for _, part := range v.Parts() {
-		dst = part.appendSpelling(dst)
+		dst = r.appendSpelling(dst, part)
 	}
 	return dst
 }

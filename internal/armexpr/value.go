@@ -179,7 +179,11 @@ func Quote(n *jsontree.Node) *Value {
 }
 
 // ChargeQuote charges for Quote(n), which takes far more memory than the text does.
-func (r *Run) ChargeQuote(n *jsontree.Node) { r.Charge((valueCost + stepCost) * countNodes(n)) }
+func (r *Run) ChargeQuote(n *jsontree.Node) {
+	bytes := (valueBytes + itemBytes) * countNodes(n)
+	r.Charge(bytes)
+	r.Keep(bytes)
+}
 
 func countNodes(n *jsontree.Node) int {
 	count := 1

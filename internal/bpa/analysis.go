@@ -130,7 +130,7 @@ func (an *Analysis) judgeResources(j *judge, previous *Analysis) {
 func sameResource(a, b *template.Resource) bool {
 	sameID := func(a, b *template.Resource) bool { return a == b || a != nil && b != nil && a.ID == b.ID }
 	return a.Body == b.Body && a.Type == b.Type && a.ExtensionType == b.ExtensionType &&
-		a.Certain == b.Certain && sameCondition(a.Condition, b.Condition) &&
+		a.Certain == b.Certain && a.Guessed == b.Guessed && sameCondition(a.Condition, b.Condition) &&
 		sameID(a.Parent, b.Parent) && slices.EqualFunc(a.Children, b.Children, sameID)
 }
 

@@ -44,8 +44,8 @@ func (j *judge) options(v *armexpr.Value, judge func(*armexpr.Value) outcomes) o
 // findMarks returns the marks of a rule that must hold for each combination of
 // allowed values, or nil if it does. Most rules meet no choice, and run once.
 func (j *judge) findMarks(rule func() outcomes) []mark {
-	t := trials{judge: j, rule: rule, left: maxTrials}
-	t.run()
+	t := trials{judge: j, left: maxTrials}
+	t.run(rule)
 	if len(t.failing) == 0 {
 		return nil
 	}
@@ -65,20 +65,20 @@ func (j *judge) charge(kept []mark) {
 
 type trials struct {
 	judge       *judge
-	rule        func() outcomes
 	left, count int
 	failing     [][]mark
 }
 
-func (t *trials) run() {
+// run takes the rule as an argument, since in a field it would be allocated for each check.
+func (t *trials) run(rule func() outcomes) {
 	j := t.judge
 	j.marks, j.unchosen = j.marks[:0], nil
-	result := t.rule()
+	result := rule()
 	if parameter := j.unchosen; result.can(failed) && parameter != nil && parameter.Options <= t.left {
 		t.left -= parameter.Options
 		for option := range parameter.Options {
 			j.chosen = append(j.chosen, selection{parameter, option})
-			t.run()
+			t.run(rule)
 			j.chosen = j.chosen[:len(j.chosen)-1]
 		}
 		return

@@ -53,6 +53,9 @@ func (c *comparison) run(now time.Time) Change {
 	c.compareResources()
 	c.compareRoots()
 	c.compareStructure()
+	if f, changed := c.after.expansion.ScopeChange(c.before.expansion); changed {
+		c.listed.addStructure(f, "")
+	}
 	change := Change{Findings: c.listed.finish(), Fixed: c.fixed.finish()}
 	for i := range change.Fixed {
 		change.Fixed[i].Blocking = false

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/patchfence/patchfence/internal/jsontree"
 	"github.com/patchfence/patchfence/internal/safetext"
@@ -84,6 +85,9 @@ func matchesGlob(pattern, text string) bool {
 // fitsPieces reports whether text is pieces with any text between them,
 // ignoring letter case.
 func fitsPieces(pieces []string, text string) bool {
+	if slices.ContainsFunc(pieces, func(piece string) bool { return len(piece) > utf8.UTFMax*len(text) }) {
+		return false // without folding a long text
+	}
 	last := len(pieces) - 1
 	rest, ok := strings.CutPrefix(jsontree.Fold(text), jsontree.Fold(pieces[0]))
 	if last == 0 {

@@ -153,8 +153,18 @@ func (j *judge) walk(e *evaluation, s scope, path []step) outcomes {
 			s.enter(v.Get(next.name))
 			s.name, s.key = next.name, nil
 			s.unsure = s.value.Open() && !slices.ContainsFunc(v.Items, next.names)
+			if s.value != nil && slices.ContainsFunc(v.Items, next.resembles) {
+				return j.presentOrNot(e, s, path[1:])
+			}
 		}
 	}
+}
+
+// presentOrNot walks on from a member that Azure may not recognize.
+func (j *judge) presentOrNot(e *evaluation, s scope, path []step) outcomes {
+	start, absent := len(j.marks), s
+	absent.value, absent.unsure = nil, false
+	return j.marks.settle(start, j.walk(e, s, path)|j.walk(e, absent, path))
 }
 
 // split walks on from each value that the value of s can be.

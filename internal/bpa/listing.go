@@ -77,11 +77,11 @@ func (l *listing) addStructure(f template.Fault, note string) {
 	}
 	verdict := Fail
 	if f.Unknown {
-		// What cannot be seen could break any rule, so it blocks if one would.
 		verdict = Unknown
-		if config.BlockingSeverity == highSeverity {
-			rule.Severity = min(rule.Severity, l.analyzer.highest)
-		}
+	}
+	if f.Severity == defaultSeverity && config.BlockingSeverity == highSeverity {
+		// What hides from the rules could break any of them, so it blocks if one would.
+		rule.Severity = min(rule.Severity, l.analyzer.highest)
 	}
 	rule.Severity = config.severityOf(rule)
 	finding, listed := l.start(rule, verdict, f.ResourceType, f.ResourceName, note)
@@ -135,6 +135,8 @@ func (l *listing) describe(on subject) (resourceType, name string) {
 func (m mark) location() Location {
 	l := Location{Path: m.by.fullPath}
 	switch v := m.value; {
+	case m.condition && m.value.IsTrue():
+		l.Path, l.Unknown = "whether this resource has that parent", true
 	case m.condition:
 		l.Path, l.Unknown = "whether this resource is deployed", true
 	case v == nil:

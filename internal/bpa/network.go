@@ -71,3 +71,8 @@ func parseAddress(text string) (netip.Addr, bool) {
 	address, err := netip.ParseAddr(strings.Join(octets, "."))
 	return address, err == nil
 }
+
+func startsWithDigit(text string) bool {
+	text = strings.TrimSpace(text)
+	return text != "" && '0' <= text[0] && text[0] <= '9'
+}

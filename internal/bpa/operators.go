@@ -233,7 +233,7 @@ func (j *judge) equal(want *jsontree.Node, v *armexpr.Value) outcomes {
 	case v.Is(armexpr.Number):
 		return outcomeOf(jsontree.CompareNumbers(v.Text, want.Text) == 0)
 	case !want.IsContainer():
-		return outcomeOf(jsontree.EqualFold(v.Text, want.Text))
+		return outcomeOf(armexpr.SameName(v.Text, want.Text))
 	}
 	result := outcomeOf(len(v.Items) == len(want.Items))
 	for i := 0; i < len(want.Items) && result != failed; i++ {
@@ -280,7 +280,10 @@ func (j *judge) rangeLargerThan(v *armexpr.Value, limit *big.Int) outcomes {
 			return j.options(last, func(last *armexpr.Value) outcomes {
 				switch {
 				case !first.Open() && !last.Open():
-					return larger(addressesBetween(first.Text, last.Text))
+					// .NET also reads forms such as 4294967295 and 0xff.1, so those are undecided.
+					if count := addressesBetween(first.Text, last.Text); count != nil || !startsWithDigit(first.Text) || !startsWithDigit(last.Text) {
+						return larger(count)
+					}
 				case limit.Sign() > 0 && first.Digest() == last.Digest():
 					return failed // one address, whichever it is
 				}

@@ -5,7 +5,6 @@ import (
 	"strings"
 
 	"github.com/patchfence/patchfence/internal/armexpr"
-	"github.com/patchfence/patchfence/internal/jsontree"
 	"github.com/patchfence/patchfence/internal/template"
 )
 
@@ -46,29 +45,50 @@ func (j *judge) onResources(e *evaluation, s scope) outcomes {
 }
 
 // onRelative judges a resource on behalf of another, or of the template if
-// that is nil. One that may not be deployed can fail it, but cannot vouch for it.
+// that is nil. One that may not be deployed, or may be another's relative, can
+// fail it, but cannot vouch for it.
 func (j *judge) onRelative(e *evaluation, s scope, of *template.Resource) outcomes {
 	r := s.resource
 	// A parent exists wherever its child does, whoever deployed it.
+	deployed := r.Condition
 	if e.ofParent || r.Certain || of != nil && r.Condition.Digest() == of.Condition.Digest() {
+		deployed = armexpr.NewBool(true)
+	}
+	// A plain resourceType trusts dependsOn, as Template Analyzer's own cases require.
+	guessed := e.ofParent && of.Guessed || !e.ofParent && e.ifNone != skipped && guessedBelow(r, of)
+	if deployed.IsTrue() && !guessed {
 		return j.walk(e, s, e.path)
 	}
 	start := len(j.marks)
-	return j.marks.settle(start, j.options(r.Condition, func(condition *armexpr.Value) outcomes {
+	return j.marks.settle(start, j.options(deployed, func(condition *armexpr.Value) outcomes {
 		if ruledOut(condition) {
 			return skipped
 		}
 		result := j.walk(e, s, e.path)
-		if condition.IsTrue() || result == skipped || result == failed && j.inWhere == 0 {
+		if condition.IsTrue() && !guessed || result == skipped || result == failed && j.inWhere == 0 {
 			return result
 		}
 		place := r.Body.Written("condition")
+		if condition.IsTrue() {
+			place = r.Body.Written("name")
+		}
 		if place == nil || place.At == nil {
 			place = r.Body
 		}
 		j.marks = append(j.marks, mark{by: e, trail: s.trail, value: condition, place: place, open: true, condition: true})
 		return result | skipped
 	}))
+}
+
+// guessedBelow reports whether r descends from an ancestor only by a guess.
+func guessedBelow(r, ancestor *template.Resource) bool {
+	guessed := false
+	for ; ancestor != nil && r.Parent != nil; r = r.Parent {
+		if guessed = guessed || r.Guessed; armexpr.SameName(r.Parent.Type, ancestor.Type) {
+			return guessed
+		}
+	}
+	return false
 }
 
 func (j *judge) selectResources(e *evaluation, s scope) []*template.Resource {
@@ -101,7 +121,7 @@ func (j *judge) selectResources(e *evaluation, s scope) []*template.Resource {
 
 // isOfType also knows an extension resource that is written as parent/providers/type.
 func isOfType(r *template.Resource, want string) bool {
-	return want == anyType || jsontree.EqualFold(want, r.Type) || jsontree.EqualFold(want, r.ExtensionType)
+	return want == anyType || armexpr.SameName(want, r.Type) || armexpr.SameName(want, r.ExtensionType)
 }
 
 // nestedTemplate tells when a path such as properties.template has reached one.
@@ -129,7 +149,7 @@ func (j *judge) descendants(found []*template.Resource, top, r *template.Resourc
 		for _, want := range types {
 			_, belowFull := cutType(want, child.Type)
 			_, belowShort := cutType(want, short)
-			wanted = wanted || isOfType(child, want) || jsontree.EqualFold(want, short)
+			wanted = wanted || isOfType(child, want) || armexpr.SameName(want, short)
 			onTheWay = onTheWay || belowFull || belowShort
 		}
 		if wanted {

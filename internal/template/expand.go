@@ -9,6 +9,15 @@ import (
 	"github.com/patchfence/patchfence/internal/jsontree"
 )
 
+// About what each of these keeps alive, beside its values.
+const (
+	expansionBytes   = 4096
+	instanceBytes    = 1600
+	declarationBytes = 128
+	dependencyBytes  = 128
+	faultBytes       = 512
+)
+
 // expander expands one part of a template, and collects what it finds.
 type expander struct {
 	*armexpr.Run
@@ -48,12 +57,13 @@ func (x *expander) once(source *armexpr.Value) bool {
 // next expansion can take it over.
 type part struct {
 	found
-	work       int
+	work, kept int
 	sourceSize int
 
 	scope        *scope         // of the header
 	value        *armexpr.Value // the template after the header's expansion, or the outputs
 	declarations []Declaration
+	source       *armexpr.Value // the resource as written, which outlasts a change of the header
 	bodies       []armexpr.Item
 	declared     declared
 }
@@ -84,7 +94,7 @@ func Expand(ctx context.Context, doc *jsontree.Document, options Options, previo
 		old = previous.memo
 	}
 	err := armexpr.Do(ctx, options.MaxBytes, func(r *armexpr.Run) {
-		x := &rootExpander{expander: expander{Run: r}, site: &site{at: doc.Root}, memo: &e.memo, old: old}
+		x := &rootExpander{expander: expander{Run: r}, site: &site{at: doc.Root}, memo: &e.memo, old: old, quoted: old.resources}
 		root := x.expandRoot(doc.Root)
 		x.checkDuplicates(doc)
 		e.Resources = x.link(root)
@@ -93,7 +103,10 @@ func Expand(ctx context.Context, doc *jsontree.Document, options Options, previo
 		for i, fault := range e.Faults {
 			e.Faults[i].ID = numbered(ids, fault.ID)
 		}
-		e.footprint = x.footprint(root)
+		e.footprint = r.Kept() + expansionBytes
+		if IsTemplate(doc.Root) {
+			e.schema, e.level = doc.Root.GetFold("$schema"), e.memo.header.scope.level
+		}
 	})
 	if err != nil {
 		return nil, err
@@ -107,17 +120,20 @@ type rootExpander struct {
 	memo       *memo
 	old        memo
 	sourceSize int
+	// quoted has the previous expansion's resources, even when only their sources are of use.
+	quoted map[resourceKey]*part
 }
 
 // take adds a part to the expansion, first making it if there is none to take over.
 func (x *rootExpander) take(p *part, build func(*expander, *part)) *part {
 	if p != nil {
 		x.Charge(p.work)
+		x.Keep(p.kept)
 	} else {
 		p = &part{}
-		own, start := &expander{Run: x.Run}, x.Work()
+		own, work, kept := &expander{Run: x.Run}, x.Work(), x.Kept()
 		build(own, p)
-		p.found, p.work = own.found, x.Work()-start
+		p.found, p.work, p.kept = own.found, x.Work()-work, x.Kept()-kept
 	}
 	x.faults, x.instances = append(x.faults, p.faults...), append(x.instances, p.instances...)
 	x.templates, x.edges = append(x.templates, p.templates...), append(x.edges, p.edges...)
@@ -225,14 +241,17 @@ func (x *rootExpander) expandResources(list *armexpr.Value) []armexpr.Item {
 	var symbols table[bool]
 	for _, entry := range entries {
 		key := resourceKey{entry.Name, entry.Value}
-		p := x.old.resources[key]
+		p, quoted := x.old.resources[key], x.quoted[key]
 		if x.memo.resources[key] != nil {
-			p = nil // one node in two places: its instances must be told apart
+			p, quoted = nil, nil // one node in two places: its instances must be told apart
 		}
 		p = x.take(p, func(own *expander, p *part) {
-			own.ChargeQuote(entry.Value)
-			source := armexpr.Quote(entry.Value)
-			p.bodies, p.sourceSize = own.resource(x.frame(p), entry.Name, source), source.Size()
+			if own.ChargeQuote(entry.Value); quoted != nil {
+				p.source = quoted.source
+			} else {
+				p.source = armexpr.Quote(entry.Value)
+			}
+			p.bodies, p.sourceSize = own.resource(x.frame(p), entry.Name, p.source), p.source.Size()
 		})
 		x.memo.resources[key] = p
 		add(p)
@@ -261,10 +280,4 @@ func (x *rootExpander) checkDuplicates(doc *jsontree.Document) {
 	for _, node := range doc.Duplicates() {
 		x.flagAt(x.site, ruleDuplicate, untidy, armexpr.NewNull().WrittenAt(node), "a member repeats an earlier one, which it overrides", "Remove one of them.")
 	}
-}
-
-// footprint goes by the sizes of the source and the result, at a measured rate.
-func (x *rootExpander) footprint(root *Template) int {
-	const bytesPerByte = 4
-	return bytesPerByte*(x.sourceSize+root.Root.Size()) + instanceCost*len(x.instances) + faultCost/4*len(x.faults) + 4096
 }

@@ -37,6 +37,8 @@ type Expansion struct {
 	Resources []*Resource
 	Faults    []Fault
 
+	schema    *jsontree.Node // nil unless it is a template
+	level     armexpr.Level
 	memo      memo
 	footprint int
 }
@@ -103,6 +105,9 @@ type Resource struct {
 
 	// Parent is the nearest ancestor that the expansion deploys, or nil.
 	Parent *Resource
+	// Guessed tells that Azure may deploy it under another parent: its name
+	// shows one, it fits several, or it may be in another resource group.
+	Guessed bool
 	// Children are nested in it, or linked to it by name (from any template),
 	// by dependsOn, or as extension resources by scope. A grandchild whose own
 	// parent is not declared is listed here too.

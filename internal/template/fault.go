@@ -31,7 +31,9 @@ const (
 	ruleArgument    = "ARM-ARGUMENT"
 	ruleName        = "ARM-RESOURCE-NAME"
 	ruleDependency  = "ARM-DEPENDENCY"
+	ruleParent      = "ARM-UNCERTAIN-PARENT"
 	ruleOpaque      = "ARM-UNKNOWN-CONTENT"
+	ruleScope       = "ARM-DEPLOYMENT-SCOPE"
 )
 
 // Rules lists every kind of Fault.
@@ -52,7 +54,9 @@ var Rules = []Rule{
 	{ruleArgument, "A parameter gets no value, or a value is given for none."},
 	{ruleName, "A resource's name does not fit its type, or is taken."},
 	{ruleDependency, "dependsOn names a resource that the template does not have."},
+	{ruleParent, "A child resource may belong to another parent than the one that it is tied to."},
 	{ruleOpaque, "What a resource deploys cannot be known, so no rule can judge it."},
+	{ruleScope, "An edit changes $schema to another deployment scope."},
 }
 
 const (
@@ -71,6 +75,8 @@ type site struct {
 	values []*armexpr.Value
 	at     *jsontree.Node
 
+	// id is that of the instance, if the site is one.
+	id           string
 	resourceType string
 	resourceName *armexpr.Value
 }
@@ -104,6 +110,11 @@ func (x *expander) add(s *site, f finding) {
 	x.Read(f.about)
 	id := armexpr.Sum(f.message, f.about).String()
 	for outer := s; outer != nil; outer = outer.outer {
+		if f.rule == ruleOpaque && outer.id != "" {
+			// Like a rule's finding, it belongs to each instance, however that is spelled.
+			id = armexpr.Sum(id + outer.id).String()
+			break
+		}
 		x.Read(outer.values...)
 		x.Charge(128 + len(outer.label))
 		id = armexpr.Sum(id+outer.label, outer.values...).String()
@@ -119,6 +130,7 @@ func (x *expander) add(s *site, f finding) {
 		x.reported = map[faultKey]bool{}
 	}
 	x.reported[key] = true
+	x.Keep(faultBytes)
 	fault := Fault{ID: key.id, Rule: f.rule, Severity: f.severity, Unknown: f.severity == unseen,
 		Message: f.message, Fix: f.fix, ResourceType: s.resourceType, Nodes: []*jsontree.Node{key.at}}
 	if s.resourceName != nil {
@@ -164,6 +176,20 @@ func (x *expander) reporting(env *armexpr.Env, s *site, condition *armexpr.Value
 		}
 	}
 	return &with
+}
+
+// ScopeChange returns a fault if e names another deployment scope than the
+// template that it was edited from. Resource ids follow $schema, though Azure
+// goes by the request, so an editor who chose it could mislead the rules.
+func (e *Expansion) ScopeChange(before *Expansion) (Fault, bool) {
+	if e.schema == nil || before.schema == nil || e.level == before.level {
+		return Fault{}, false
+	}
+	return Fault{
+		ID: ruleScope, Rule: ruleScope, Severity: unseen, Nodes: []*jsontree.Node{e.schema},
+		Message: "$schema names another deployment scope than before, which changes what resource ids mean",
+		Fix:     "Keep the scope, or store this as a new template.",
+	}, true
 }
 
 func quote(name string) string { return safetext.Quote(name) }

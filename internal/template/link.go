@@ -1,6 +1,11 @@
 package template
 
-import "slices"
+import (
+	"slices"
+	"strings"
+
+	"github.com/patchfence/patchfence/internal/armexpr"
+)
 
 // link makes the Resources of an expansion, and puts children under their parents.
 func (x *expander) link(root *Template) []*Resource {
@@ -86,19 +91,62 @@ func (l *linker) adopt(child *instance, dependedOn []*instance) {
 	ancestors, declared := child.names.ancestors, false
 	if len(ancestors) > 0 {
 		parents := l.named(child, ancestors[0])
-		if l.tie(child, parents) {
+		if l.guess(child, parents) {
 			return
 		}
 		ancestors, declared = ancestors[1:], len(parents) > 0
 	}
-	if !declared && (nestedIn != nil && l.tie(child, []*instance{nestedIn}) || l.tie(child, nearest(dependedOn))) {
+	if !declared && (nestedIn != nil && l.guess(child, []*instance{nestedIn}) || l.guess(child, nearest(dependedOn))) {
 		return
 	}
 	for _, keys := range ancestors {
-		if l.tie(child, l.named(child, keys)) {
+		if l.guess(child, l.named(child, keys)) {
 			return
 		}
 	}
+}
+
+// guess is tie for parents that the child is not written inside of, and notes whether they are in doubt.
+func (l *linker) guess(child *instance, parents []*instance) bool {
+	if !l.tie(child, parents) {
+		return false
+	}
+	c := l.resources[child]
+	c.Guessed = slices.ContainsFunc(parents, func(parent *instance) bool {
+		p := l.resources[parent]
+		return p != nil && (parent.names.target != child.names.target || !l.fits(child, parent, p == c.Parent))
+	})
+	if c.Guessed {
+		l.flagAt(child.site, ruleParent, untidy, child.source.Written("name"), "the resource may belong to another parent than the one that it is tied to",
+			"Start its name with the parent's name, written the same way, and deploy both to one resource group.")
+	}
+	return true
+}
+
+// fits reports whether a child's name or scope has each name that the parent
+// can have. One that shows no parent of that type fits the first.
+func (l *linker) fits(child, parent *instance, first bool) bool {
+	for _, keys := range child.names.ancestors {
+		l.Charge(len(keys) * len(parent.names.keys))
+		if !slices.ContainsFunc(parent.names.keys, func(key string) bool { return !slices.Contains(keys, key) }) {
+			return true
+		}
+		if typ, _, _ := strings.Cut(keys[0], "|"); typ == parent.names.typ {
+			return parent.Name.Is(armexpr.Unknown) && keys[0] == typ+"|"+l.rejoined(parent)
+		}
+	}
+	return first
+}
+
+// rejoined spells a name as Bicep writes it for the resource's children:
+// split(name, '/')[0], a slash, split(name, '/')[1] and so on.
+func (l *linker) rejoined(parent *instance) string {
+	split := l.Unknown("split", armexpr.Array, parent.Name, armexpr.NewString("/"))
+	segments := make([]string, strings.Count(parent.Type, "/"))
+	for i := range segments {
+		segments[i] = l.Spellings(split.Index(i))[0]
+	}
+	return strings.Join(segments, "/")
 }
 
 // nearest keeps the ancestors of the longest type.

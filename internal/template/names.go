@@ -102,8 +102,8 @@ func (x *expander) checkName(f frame, inst *instance, typ, name *armexpr.Value) 
 // index gives an instance its identity and its names.
 func (x *expander) index(f frame, inst *instance, r round, body *armexpr.Value) {
 	n := &inst.names
-	n.typ = jsontree.Fold(inst.Type)
-	spellings := x.spellings(inst.Name)
+	n.typ = x.Fold(inst.Type)
+	spellings := x.Spellings(inst.Name)
 	scope, group, subscription := body.Written("scope"), body.Written("resourceGroup"), body.Written("subscriptionId")
 	x.Read(scope, group, subscription)
 	identity := f.id + "|" + n.typ + "|" + strings.Join(spellings, "|")
@@ -111,7 +111,9 @@ func (x *expander) index(f frame, inst *instance, r round, body *armexpr.Value) 
 		identity += "|" + r.label
 	}
 	inst.ID = armexpr.Sum(identity, scope, group, subscription).String()
-	n.target = f.scope.group
+	if n.target = f.scope.group; (group != nil || subscription != nil) && !oneOf(inst.Type, deploymentType) {
+		n.target = x.groupOf(x.nestedTarget(f.scope.target, inst, body))
+	}
 
 	for _, name := range spellings {
 		x.Charge((128 + len(name) + len(n.typ)) * (1 + strings.Count(n.typ, "/")))
@@ -130,22 +132,36 @@ func (x *expander) index(f frame, inst *instance, r round, body *armexpr.Value) 
 		}
 	}
 	if r.label != r.symbol {
-		n.plain = append(n.plain, jsontree.Fold(r.label))
+		n.plain = append(n.plain, x.Fold(r.label))
 	}
-	n.symbol, n.loop = jsontree.Fold(r.symbol), jsontree.Fold(r.loop)
-	if scope != nil && !jsontree.EqualFold(inst.Type, deploymentType) {
+	n.symbol, n.loop = x.Fold(r.symbol), x.Fold(r.loop)
+	if scope != nil && !oneOf(inst.Type, deploymentType) {
 		var keys []string
-		for _, id := range x.spellings(scope) {
+		for _, id := range x.Spellings(scope) {
 			keys = append(keys, keyOf(id))
 		}
 		n.ancestors = append(n.ancestors, keys)
 	}
 	x.addDependencies(inst, body.Written("dependsOn"))
+	x.Keep(instanceBytes + n.bytes())
 }
 
-func (x *expander) spellings(v *armexpr.Value) []string {
-	x.Charge(2 * v.Size())
-	return v.Spellings()
+// bytes estimates the memory of the texts.
+func (n *names) bytes() (total int) {
+	add := func(texts []string) {
+		for _, text := range texts {
+			total += len(text)
+		}
+	}
+	add(n.keys)
+	add(n.plain)
+	for _, keys := range n.ancestors {
+		add(keys)
+	}
+	for _, d := range n.dependencies {
+		add(d.spellings)
+	}
+	return total + dependencyBytes*len(n.dependencies)
 }
 
 func (n *names) addAncestors(name string) {
@@ -169,7 +185,7 @@ func (x *expander) addDependencies(inst *instance, v *armexpr.Value) {
 		}
 	case v.Kind == armexpr.String:
 		// It can be a list, or a name with a comma in it.
-		whole := keyOf(jsontree.Fold(v.Text))
+		whole := keyOf(x.Fold(v.Text))
 		for entry := range strings.SplitSeq(v.Text, ",") {
 			x.Charge(256 + 2*len(v.Text))
 			switch {
@@ -177,11 +193,11 @@ func (x *expander) addDependencies(inst *instance, v *armexpr.Value) {
 			case entry == v.Text:
 				n.dependencies = append(n.dependencies, dependency{source: v, spellings: []string{whole}})
 			default:
-				n.dependencies = append(n.dependencies, dependency{source: v, spellings: []string{keyOf(jsontree.Fold(entry)), whole}})
+				n.dependencies = append(n.dependencies, dependency{source: v, spellings: []string{keyOf(x.Fold(entry)), whole}})
 			}
 		}
 	case v.Open():
-		d := dependency{v, x.spellings(v)}
+		d := dependency{v, x.Spellings(v)}
 		for i, spelling := range d.spellings {
 			x.Charge(256)
 			d.spellings[i] = keyOf(spelling)

@@ -129,7 +129,7 @@ func (x *expander) resource(f frame, symbol string, source *armexpr.Value) []arm
 	}
 	if !known || most == 0 || ruledOut(f.condition) {
 		// One instance stands for all that other parameter values could make.
-		return inRound(0, env.AnyIndex(name, count), round{label: symbol, shownLoop: loop.With("count", count)})
+		return inRound(0, env.AnyIndex(name, "resource\x00"+f.id, count), round{label: symbol, shownLoop: loop.With("count", count)})
 	}
 	var bodies []armexpr.Item
 	size := 0
@@ -217,6 +217,7 @@ func (x *expander) instance(f frame, r round, source *armexpr.Value) []armexpr.I
 	}
 	body := source.WithItems(items)
 	x.index(f, inst, r, body)
+	own.id = inst.ID
 	if computed := member(body, "properties"); computed != properties {
 		x.expectOrBlank(f.site, computed, "properties", armexpr.Object)
 	}

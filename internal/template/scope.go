@@ -35,11 +35,15 @@ func newScope(h *header, target *armexpr.Target, b binder) *scope {
 	b.Charge(32 * (len(h.parameters.all) + len(h.variables.all)))
 	b.scope = &scope{
 		header: h, target: target, pending: &b,
-		group:  b.spellings(target.SubscriptionID)[0] + "|" + b.spellings(target.ResourceGroup)[0],
+		group:  b.groupOf(target),
 		values: make([]cell, len(h.parameters.all)), defaults: make([]cell, len(h.parameters.all)),
 		variableCells: make([]cell, len(h.variables.all)),
 	}
 	return b.scope
+}
+
+func (x *expander) groupOf(t *armexpr.Target) string {
+	return x.Spellings(t.SubscriptionID)[0] + "|" + x.Spellings(t.ResourceGroup)[0]
 }
 
 func (s *scope) env(r *armexpr.Run) *armexpr.Env {
@@ -180,6 +184,7 @@ func (s *scope) settle(source *armexpr.Value) (*armexpr.Value, []Declaration) {
 		items[i] = armexpr.Item{Name: name, Value: s.Variable(b.Run, name)}
 	}
 	s.pending = nil
+	b.Keep(declarationBytes * (len(declarations) + len(items)))
 	return b.replaceSection(source, "variables", items), declarations
 }
 
