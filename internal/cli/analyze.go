@@ -33,7 +33,8 @@ func newAnalyzeCommand() *cobra.Command {
 
 A PATH is a file, a folder, or "-" for standard input. In a folder, each .json or
 .jsonc file whose $schema names a deployment template is checked. Without
---parameters, X.json takes its parameters from X.parameters.json if that exists.
+--parameters, X.json takes its parameters from X.parameters.json if that exists,
+and template.json else from parameters.json.
 
 Exit codes: 0 nothing blocks, 1 a finding blocks, 2 a template could not be read
 or none was found.`,

@@ -108,12 +108,17 @@ func namesOtherSchema(source []byte) bool {
 }
 
 // parametersFile returns the path of X.parameters.json beside X.json, or "".
+// The portal exports template.json with parameters.json.
 func (c candidate) parametersFile() string {
 	if c.path == "-" {
 		return ""
 	}
-	for _, ext := range []string{".parameters.json", ".parameters.jsonc"} {
-		path := strings.TrimSuffix(c.path, filepath.Ext(c.path)) + ext
+	stem := strings.TrimSuffix(c.path, filepath.Ext(c.path))
+	paths := []string{stem + ".parameters.json", stem + ".parameters.jsonc"}
+	if filepath.Base(stem) == "template" {
+		paths = append(paths, filepath.Join(filepath.Dir(stem), "parameters.json"))
+	}
+	for _, path := range paths {
 		if _, err := os.Lstat(path); err == nil {
 			return path
 		}
