@@ -143,6 +143,7 @@ func TestMaskingFollowsTheValue(t *testing.T) {
 func TestOtherRulesDoNotLookIntoHiddenValues(t *testing.T) {
 	for _, c := range []struct{ rules, doc, body string }{
 		{`{"path": "^/\\d+/hash$"}, {"path": "/1/hash/salt", "op": ["add", "replace", "remove"]}`, `[{"hash": ?}]`, `[{"op": "add", "path": "/0", "value": {}}]`},
+		{`{"path": "/2"}`, `[0, 1, ?]`, `[{"op": "move", "from": "/0", "path": "/1/salt/x"}]`},
 		{`{"path": "/hash/salt"}, {"path": "/user/hash"}`, `{"user": {"hash": ?}}`, `[{"op": "copy", "from": "/user", "path": ""}]`},
 	} {
 		g := newGate(t, gate.Config{Policy: parsePolicy(t, `{"mode": "blacklist", "rules": [`+c.rules+`]}`)})

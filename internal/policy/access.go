@@ -72,7 +72,8 @@ func sourceRemoval(s *patch.Step) access {
 		}
 		return s.Before.Find(s.Source[:depth]), after.Find(s.Source[:depth])
 	}
-	if s.Changes() {
+	// The removal counts even if the target does not apply, since the target is looked up after it.
+	if s.Changes() || s.Middle != s.Before {
 		a.old, a.shift = s.Written, shiftAt(s.Before, s.Source, -1)
 	}
 	return a
