@@ -125,7 +125,7 @@ func tagEdit(resource int) []byte {
 const templatePolicy = `[
   {"resourceType": ["Microsoft.Storage/storageAccounts", "Microsoft.Web/sites", "Microsoft.Network/networkSecurityGroups"],
    "path": "^/tags/[^/]+$", "value": "^[\\w .-]{1,64}$"},
-  {"path": "^/variables(/[^/]+)?$"},
+  {"path": "^/(variables|list)/[^/]+$"},
   {"path": "^/resources/[^/]+/tags(/[^/]+)?$", "op": "add"},
   {"effect": "deny", "resourceType": "Microsoft.Storage/storageAccounts", "path": "/sku", "op": ["add", "replace", "remove"]},
   {"effect": "deny", "path": "/contentVersion", "op": ["add", "replace", "remove"]}

@@ -8,6 +8,8 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"strconv"
+	"strings"
 	"time"
 
 	jsonpatch "github.com/evanphx/json-patch/v5"
@@ -91,6 +93,18 @@ func compareScaling() {
 			return fmt.Sprintf(`{"op":"add","path":"/resources/%d/tags/t%d","value":"v"}`, i%800, i)
 		})
 	}
+	each := func(count int, path string) []byte {
+		return operations(count, func(i int) string {
+			return `{"op":"add","path":"` + strings.ReplaceAll(path, "#", strconv.Itoa(i)) + `","value":"v"}`
+		})
+	}
+	plain := []byte(`{"list": [], "variables": {}}`)
+	growth := func(path string) (once, times func() []byte) {
+		return gated(plain, each(1000, path), true, gate.Allowed), gated(plain, each(10_000, path), true, gate.Allowed)
+	}
+	members, tenfoldMembers := growth("/variables/v#")
+	appends, tenfoldAppends := growth("/list/-")
+	shifts, tenfoldShifts := growth("/list/0")
 	small, large := generated(80, 60), generated(800, 60)
 	allowHTTP := []byte(`[{"op":"replace","path":"/variables/https","value":false}]`)
 	for _, c := range []struct {
@@ -100,6 +114,9 @@ func compareScaling() {
 		{"1,000 operations / 100", gated(large, tags(100), true, gate.Allowed), gated(large, tags(1000), true, gate.Allowed)},
 		{"10,000 operations / 1,000", gated(large, tags(1000), true, gate.Allowed), gated(large, tags(10_000), true, gate.Allowed)},
 		{"10,000 operations / 1,000, no document", gated(nil, tags(1000), true, gate.Allowed), gated(nil, tags(10_000), true, gate.Allowed)},
+		{"10,000 / 1,000 members of one object", members, tenfoldMembers},
+		{"10,000 / 1,000 appends to one array", appends, tenfoldAppends},
+		{"10,000 / 1,000 insertions at its front", shifts, tenfoldShifts},
 		{"800 resources / 80, first time", gated(small, tagEdit(4), false, gate.Allowed), gated(large, tagEdit(4), false, gate.Allowed)},
 		{"800 resources / 80, seen before", gated(small, tagEdit(4), true, gate.Allowed), gated(large, tagEdit(4), true, gate.Allowed)},
 		{"534 new findings / 54", gated(small, allowHTTP, true, gate.Invalid), gated(large, allowHTTP, true, gate.Invalid)},

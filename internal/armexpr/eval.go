@@ -5,6 +5,7 @@ import (
 	"slices"
 	"unicode/utf8"
 
+	"github.com/patchfence/patchfence/internal/jsontree"
 	"github.com/patchfence/patchfence/internal/safetext"
 )
 
@@ -70,7 +71,7 @@ type binding struct {
 
 func (r *Run) find(b *binding, name string) *Value {
 	for ; b != nil; b = b.outer {
-		if r.Charge(1 + len(name)); SameName(b.name, name) {
+		if r.Charge(1 + len(name)); jsontree.EqualFold(b.name, name) {
 			return b.value
 		}
 	}

@@ -44,21 +44,3 @@ func caseCost(s string) int {
 	}
 	return cost
 }
-
-// SameName compares without letter case, in time that the shorter name bounds.
-func SameName(a, b string) bool {
-	for a != "" && b != "" {
-		n, m := 1, 1
-		if x, y := a[0], b[0]; x|y >= utf8.RuneSelf {
-			_, n = utf8.DecodeRuneInString(a)
-			_, m = utf8.DecodeRuneInString(b)
-			if a[:n] != b[:m] && !jsontree.EqualFold(a[:n], b[:m]) {
-				return false
-			}
-		} else if lower := x | 0x20; x != y && (lower != y|0x20 || lower < 'a' || lower > 'z') {
-			return false
-		}
-		a, b = a[n:], b[m:]
-	}
-	return a == b
-}

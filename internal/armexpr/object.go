@@ -65,7 +65,7 @@ func (v *Value) With(name string, value *Value) *Value {
 }
 
 func (item Item) named(name string) bool {
-	return item.Key == nil && SameName(item.Name, name)
+	return item.Key == nil && jsontree.EqualFold(item.Name, name)
 }
 
 func lastNamed(items []Item, name string) int {
@@ -99,7 +99,7 @@ func (v *Value) objectMember(name string) *Value {
 func (v *Value) mayBe(s string) bool {
 	switch v.Kind {
 	case String:
-		return SameName(v.Text, s)
+		return jsontree.EqualFold(v.Text, s)
 	case Choice:
 		return slices.ContainsFunc(v.Items, func(option Item) bool { return option.Value.mayBe(s) })
 	}

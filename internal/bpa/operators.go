@@ -233,7 +233,7 @@ func (j *judge) equal(want *jsontree.Node, v *armexpr.Value) outcomes {
 	case v.Is(armexpr.Number):
 		return outcomeOf(jsontree.CompareNumbers(v.Text, want.Text) == 0)
 	case !want.IsContainer():
-		return outcomeOf(armexpr.SameName(v.Text, want.Text))
+		return outcomeOf(jsontree.EqualFold(v.Text, want.Text))
 	}
 	result := outcomeOf(len(v.Items) == len(want.Items))
 	for i := 0; i < len(want.Items) && result != failed; i++ {

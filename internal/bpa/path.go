@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/patchfence/patchfence/internal/armexpr"
+	"github.com/patchfence/patchfence/internal/jsontree"
 )
 
 type stepKind uint8
@@ -97,7 +98,7 @@ func readBrackets(text string) (step, string, error) {
 
 // names reports whether a member surely is the one that the step asks for.
 func (s step) names(item armexpr.Item) bool {
-	return item.Key == nil && armexpr.SameName(item.Name, s.name)
+	return item.Key == nil && jsontree.EqualFold(item.Name, s.name)
 }
 
 // resembles reports whether a member has the step's name only by letters such

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/patchfence/patchfence/internal/armexpr"
+	"github.com/patchfence/patchfence/internal/jsontree"
 	"github.com/patchfence/patchfence/internal/template"
 )
 
@@ -84,7 +85,7 @@ func (j *judge) onRelative(e *evaluation, s scope, of *template.Resource) outcom
 func guessedBelow(r, ancestor *template.Resource) bool {
 	guessed := false
 	for ; ancestor != nil && r.Parent != nil; r = r.Parent {
-		if guessed = guessed || r.Guessed; armexpr.SameName(r.Parent.Type, ancestor.Type) {
+		if guessed = guessed || r.Guessed; jsontree.EqualFold(r.Parent.Type, ancestor.Type) {
 			return guessed
 		}
 	}
@@ -121,7 +122,7 @@ func (j *judge) selectResources(e *evaluation, s scope) []*template.Resource {
 
 // isOfType also knows an extension resource that is written as parent/providers/type.
 func isOfType(r *template.Resource, want string) bool {
-	return want == anyType || armexpr.SameName(want, r.Type) || armexpr.SameName(want, r.ExtensionType)
+	return want == anyType || jsontree.EqualFold(want, r.Type) || jsontree.EqualFold(want, r.ExtensionType)
 }
 
 // nestedTemplate tells when a path such as properties.template has reached one.
@@ -149,7 +150,7 @@ func (j *judge) descendants(found []*template.Resource, top, r *template.Resourc
 		for _, want := range types {
 			_, belowFull := cutType(want, child.Type)
 			_, belowShort := cutType(want, short)
-			wanted = wanted || isOfType(child, want) || armexpr.SameName(want, short)
+			wanted = wanted || isOfType(child, want) || jsontree.EqualFold(want, short)
 			onTheWay = onTheWay || belowFull || belowShort
 		}
 		if wanted {

@@ -30,12 +30,12 @@ func (e *Editor) Opened(n *Node) bool {
 		return false
 	}
 	_, copied := e.opened[n]
-	return copied || n.base != nil
+	return copied || n.edit != nil
 }
 
 // EditedItems counts the items of the edited copies in n: the memory that it does not share.
 func (n *Node) EditedItems() (count int) {
-	for i := 0; n.base != nil && i < len(n.Items); i++ {
+	for i := 0; n.edit != nil && i < len(n.Items); i++ {
 		count += 1 + n.Items[i].Value.EditedItems()
 	}
 	return count
@@ -84,6 +84,7 @@ func (e *Editor) Delete(path Pointer) {
 		i := parent.position(token)
 		size := parent.Items[i].size()
 		parent.Items = slices.Delete(parent.Items, i, i+1)
+		parent.edit.positions, parent.edit.scans = nil, 0
 		return -size
 	})
 }
@@ -103,6 +104,9 @@ func (e *Editor) Lift(path Pointer) {
 func (n *Node) insert(i int, name string, value *Node) int32 {
 	it := Item{Name: name, Value: value, start: notInSource, valueStart: notInSource}
 	n.Items = slices.Insert(n.Items, i, it)
+	if n.edit.positions != nil { // only an object has them, and it grows at its end
+		n.edit.positions[Fold(name)] = i
+	}
 	return it.size()
 }
 
@@ -136,7 +140,7 @@ func (e *Editor) open(slot **Node) *Node {
 	}
 	e.opened[n.Original()] = struct{}{}
 	edited := *n
-	edited.Items, edited.base = slices.Clone(n.Items), n.Original()
+	edited.Items, edited.edit = slices.Clone(n.Items), &edit{original: n.Original()}
 	edited.flags |= draft
 	*slot = &edited
 	return &edited
@@ -144,8 +148,8 @@ func (e *Editor) open(slot **Node) *Node {
 
 // Original returns the container that n is an edited copy of, or else n.
 func (n *Node) Original() *Node {
-	if n.base != nil {
-		return n.base
+	if n.edit != nil {
+		return n.edit.original
 	}
 	return n
 }

@@ -23,13 +23,26 @@ func EqualFold(a, b string) bool {
 	for i := range min(len(a), len(b)) {
 		x, y := a[i], b[i]
 		if x|y >= utf8.RuneSelf {
-			return Fold(a[i:]) == Fold(b[i:])
+			return equalRunes(a[i:], b[i:])
 		}
 		if x != y && (x|0x20 != y|0x20 || x|0x20 < 'a' || x|0x20 > 'z') {
 			return false
 		}
 	}
 	return len(a) == len(b)
+}
+
+// equalRunes stops at the first difference, so a long string costs nothing against a short one.
+func equalRunes(a, b string) bool {
+	for a != "" && b != "" {
+		x, xWidth := utf8.DecodeRuneInString(a)
+		y, yWidth := utf8.DecodeRuneInString(b)
+		if x != y && foldRune(x) != foldRune(y) {
+			return false
+		}
+		a, b = a[xWidth:], b[yWidth:]
+	}
+	return a == b
 }
 
 // Twins returns the values of an object's members whose names differ from an

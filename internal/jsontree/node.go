@@ -50,7 +50,7 @@ type Node struct {
 	// Items are the elements or members. Of duplicate members only the last is here.
 	Items []Item
 
-	base *Node // the container that this one is an edited copy of
+	edit *edit // set in an edited copy of a container
 }
 
 type flags uint8
@@ -132,6 +132,9 @@ func (n *Node) GetFold(name string) *Node {
 	if !n.Is(Object) {
 		return nil
 	}
+	if i, indexed := n.lastNamed(name); indexed {
+		return valueAt(n.Items, i)
+	}
 	for i := len(n.Items) - 1; i >= 0; i-- {
 		if EqualFold(n.Items[i].Name, name) {
 			return n.Items[i].Value
@@ -146,10 +149,17 @@ func (n *Node) Child(token string) *Node {
 	if n.Is(Unknown) {
 		return n
 	}
-	if i := n.position(token); i >= 0 {
-		return n.Items[i].Value
+	if n == nil {
+		return nil
 	}
-	return nil
+	return valueAt(n.Items, n.position(token))
+}
+
+func valueAt(items []Item, i int) *Node {
+	if i < 0 {
+		return nil
+	}
+	return items[i].Value
 }
 
 // Find returns the value at p, or nil.
@@ -176,6 +186,9 @@ func (n *Node) Any(visit func(*Node) bool) bool {
 func (n *Node) position(token string) int {
 	switch {
 	case n.Is(Object):
+		if i, indexed := n.lastNamed(token); indexed && (i < 0 || n.Items[i].Name == token) {
+			return i
+		}
 		for i := range n.Items {
 			if n.Items[i].Name == token {
 				return i
@@ -187,54 +200,4 @@ func (n *Node) position(token string) int {
 		}
 	}
 	return -1
-}
-
-// Members finds the members of one object by name, without scanning a large
-// object once for each name.
-type Members struct {
-	object *Node
-	index  map[string]*Node
-	folded map[string]*Node
-}
-
-// smallObject is the size up to which a scan is quicker than a map.
-const smallObject = 16
-
-// MembersOf prepares to look up many members of n, which may be of any kind.
-func MembersOf(n *Node) Members { return Members{object: n} }
-
-// Get is Node.Get. It tries position hint first, since the objects that get
-// compared mostly have the same order.
-func (m *Members) Get(name string, hint int) *Node {
-	n := m.object
-	switch {
-	case !n.Is(Object):
-		return nil
-	case hint < len(n.Items) && n.Items[hint].Name == name:
-		return n.Items[hint].Value
-	case len(n.Items) <= smallObject:
-		return n.Get(name)
-	case m.index == nil:
-		m.index = n.indexBy(func(s string) string { return s })
-	}
-	return m.index[name]
-}
-
-// GetFold is Node.GetFold.
-func (m *Members) GetFold(name string) *Node {
-	if !m.object.Is(Object) || len(m.object.Items) <= smallObject {
-		return m.object.GetFold(name)
-	}
-	if m.folded == nil {
-		m.folded = m.object.indexBy(Fold)
-	}
-	return m.folded[Fold(name)]
-}
-
-func (n *Node) indexBy(key func(string) string) map[string]*Node {
-	index := make(map[string]*Node, len(n.Items))
-	for _, it := range n.Items {
-		index[key(it.Name)] = it.Value
-	}
-	return index
 }

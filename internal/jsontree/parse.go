@@ -12,8 +12,8 @@ const (
 	largestSlab   = 256
 
 	// A value takes far more memory than its shortest text, so a large text may
-	// hold one for every 8 bytes. Real templates have one for every 30 or more.
-	textPerValue  = 8
+	// hold one for every 16 bytes. Real templates have one for every 30 or more.
+	textPerValue  = 16
 	alwaysAllowed = 1 << 20
 )
 
@@ -66,7 +66,7 @@ func (p *parser) value(depth int, hint *Node) *Node {
 	start := p.pos
 	c := p.peek()
 	if c == '{' || c == '[' {
-		if hint.IsContainer() && hint.base == nil && hint.Text != "" && strings.HasPrefix(p.src[start:], hint.Text) {
+		if hint.IsContainer() && hint.edit == nil && hint.Text != "" && strings.HasPrefix(p.src[start:], hint.Text) {
 			p.pos += len(hint.Text)
 			return hint
 		}

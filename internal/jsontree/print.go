@@ -165,11 +165,11 @@ func (p *printer) freshItem(parent *Node, it Item, at style) string {
 
 // container prints a container that has source text, around any edits.
 func (p *printer) container(n *Node, at style) {
-	if n.base == nil {
+	if n.edit == nil {
 		p.write(n.Text)
 		return
 	}
-	l := layoutOf(n.base)
+	l := layoutOf(n.Original())
 	if len(l.slots) == 0 && strings.TrimSpace(l.head+l.tail) == "" {
 		p.fresh(n, at)
 		return
@@ -224,7 +224,7 @@ func (p *printer) keptItem(r row, outer style) {
 	switch value := r.item.Value; {
 	case r.item.valueStart == notInSource:
 		p.written(value, at)
-	case value.base != nil:
+	case value.edit != nil:
 		p.container(value, at)
 	default:
 		p.write(r.slot.value)

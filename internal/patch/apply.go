@@ -29,14 +29,31 @@ type Applier struct {
 // write is what the library needs to repeat a step.
 type write struct {
 	op             string
-	source, target jsontree.Pointer
+	source, target place
 	value          *jsontree.Node
+}
+
+// place is a pointer, with the container that each of its tokens is looked up in.
+type place struct {
+	tokens     jsontree.Pointer
+	containers []*jsontree.Node // as they were before any edit
+}
+
+func placeIn(n *jsontree.Node, path jsontree.Pointer) place {
+	p := place{tokens: slices.Clone(path), containers: make([]*jsontree.Node, len(path))}
+	for i, token := range path {
+		p.containers[i], n = n.Original(), n.Child(token)
+	}
+	return p
 }
 
 // NewApplier starts at root, which it leaves as it is.
 func NewApplier(root *jsontree.Node, limits Limits) *Applier {
 	return &Applier{first: root, editor: jsontree.NewEditor(root), limits: limits}
 }
+
+// Expect makes room for this many operations.
+func (a *Applier) Expect(operations int) { a.writes = slices.Grow(a.writes, operations) }
 
 // Root returns the document as it stands.
 func (a *Applier) Root() *jsontree.Node { return a.editor.Root() }
@@ -52,21 +69,24 @@ func (a *Applier) Apply(index int, s *Step) *Error {
 	case s.Written != nil && len(s.Target)+s.Written.Height() > a.limits.Depth:
 		return &Error{TooLarge, index, fmt.Sprintf("values would be nested more than %d deep; flatten them", a.limits.Depth)}
 	}
+	w := write{op: s.Op, target: placeIn(s.Middle, s.Target), value: s.Written}
+	switch {
+	case len(s.Target) == 0:
+		w.op = Replace
+	case s.Op == Move:
+		w.source, w.value = placeIn(s.Before, s.Source), nil
+	case s.Op == Copy:
+		w.op = Add
+	}
+	if s.Appends() {
+		w.target.tokens[len(s.Target)-1] = End // which spares the library a copy of the array
+	}
 	if s.Middle != s.Before {
 		a.editor.Lift(s.Source)
 	}
 	s.write(a.editor)
 	if size := a.Root().Size(); size > a.limits.Bytes || size < 0 {
 		return &Error{TooLarge, index, fmt.Sprintf("the document would grow past %d bytes; add or copy less", a.limits.Bytes)}
-	}
-	w := write{op: s.Op, target: slices.Clone(s.Target), value: s.Written}
-	switch {
-	case len(s.Target) == 0:
-		w.op = Replace
-	case s.Op == Move:
-		w.source, w.value = s.Source, nil
-	case s.Op == Copy:
-		w.op = Add
 	}
 	if w.value != nil {
 		if a.held += w.value.EditedItems(); a.held > mostItems {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"math/rand/v2"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -94,6 +95,36 @@ func TestRandomPatchesOnMessyText(t *testing.T) {
 				t.Fatalf("a shared tree has other places than a fresh one:\n%s", diff)
 			}
 			doc = edited
+		}
+	}
+}
+
+// Many writes to one object go through its index, and through the library's buckets.
+func TestLongPatchesOnOneObject(t *testing.T) {
+	r := rand.New(rand.NewPCG(7, 8))
+	for range 20 {
+		doc, want := parse(t, `{"o": {"_buckets": 0}}`), map[string]any{"_buckets": 0.0}
+		var ops []patch.Operation
+		for i := range 2000 {
+			name := randomName(r) + pick(r, "k", "K") + strconv.Itoa(r.IntN(20))
+			op := patch.Operation{Op: patch.Add, Path: jsontree.Pointer{"o", name}.String(), Value: jsontree.NewString(strconv.Itoa(i))}
+			switch _, exists := want[name]; {
+			case exists && r.IntN(40) == 0:
+				op.Op, op.Value = patch.Remove, nil
+				delete(want, name)
+			case r.IntN(200) == 0:
+				op = patch.Operation{Op: patch.Copy, From: "/o", Path: "/snapshot"}
+			default:
+				want[name] = op.Value.Text
+			}
+			ops = append(ops, op)
+		}
+		result, err := apply(doc, ops)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if diff := cmp.Diff(want, plain(t, result.Root.Get("o"))); diff != "" {
+			t.Fatal(diff)
 		}
 	}
 }

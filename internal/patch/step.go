@@ -136,6 +136,15 @@ func (s *Step) Changes() bool {
 	return s.Conflict == "" && s.Op != Test && (s.Op != Move || s.From != s.Path)
 }
 
+// Appends reports whether the step adds an element at the end of a known array.
+func (s *Step) Appends() bool {
+	if !s.Inserts {
+		return false
+	}
+	last := len(s.Target) - 1
+	return s.Target[last] == strconv.Itoa(len(s.Middle.Find(s.Target[:last]).Items))
+}
+
 // After returns the document as the step would leave it.
 func (s *Step) After() *jsontree.Node {
 	if s.after == nil {

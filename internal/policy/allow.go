@@ -2,7 +2,6 @@ package policy
 
 import (
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/patchfence/patchfence/internal/jsontree"
@@ -54,7 +53,7 @@ func (a attempt) nearer(b attempt) bool {
 // bestAllow returns the allow rule that admits the step, or else the nearest.
 func (j *judge) bestAllow(s *patch.Step) attempt {
 	best := j.bestAllowAt(s, s.Path, attempt{})
-	if !best.admits() && s.Derived && appends(s) {
+	if !best.admits() && s.Derived && s.Appends() {
 		// The client never spelled this append, so a rule may spell it either way.
 		best = j.bestAllowAt(s, withLast(s.Target, patch.End).String(), best)
 	}
@@ -74,14 +73,6 @@ func (j *judge) bestAllowAt(s *patch.Step, path string, best attempt) attempt {
 }
 
 func (a attempt) admits() bool { return a.missed == matched && !a.rule.ReportOnly }
-
-func appends(s *patch.Step) bool {
-	if !s.Inserts {
-		return false
-	}
-	last := len(s.Target) - 1
-	return s.Target[last] == strconv.Itoa(len(s.Middle.Find(s.Target[:last]).Items))
-}
 
 func withLast(path jsontree.Pointer, token string) jsontree.Pointer {
 	return path[:len(path)-1].Append(token)

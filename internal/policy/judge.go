@@ -93,6 +93,7 @@ func (p *Policy) judgeSpelling(ctx context.Context, req Request) (*Verdict, erro
 	root := req.Root
 	if root != nil {
 		j.verdict.Applier = patch.NewApplier(root, req.Limits)
+		j.verdict.Applier.Expect(len(req.Operations))
 	} else if root = jsontree.Unseen; !p.deny.empty() {
 		j.shrunk = shrunkContainers(req.Operations)
 	}

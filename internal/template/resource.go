@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/patchfence/patchfence/internal/armexpr"
+	"github.com/patchfence/patchfence/internal/jsontree"
 )
 
 const instanceCost = 1024
@@ -258,7 +259,7 @@ func breadth(v *armexpr.Value) int {
 	return count
 }
 
-func named(item armexpr.Item, name string) bool { return armexpr.SameName(item.Name, name) }
+func named(item armexpr.Item, name string) bool { return jsontree.EqualFold(item.Name, name) }
 
 // listOf puts bodies in the place of a resources member.
 func listOf(list *armexpr.Value, bodies []armexpr.Item) *armexpr.Value {

@@ -95,7 +95,7 @@ func differsInOneSpot(a, b string) bool {
 }
 
 func oneOf(word string, words ...string) bool {
-	return slices.ContainsFunc(words, func(w string) bool { return armexpr.SameName(w, word) })
+	return slices.ContainsFunc(words, func(w string) bool { return jsontree.EqualFold(w, word) })
 }
 
 func (x *expander) atMost(s *site, at *armexpr.Value, count, limit int, what string) {

@@ -6,6 +6,7 @@ import (
 	"strconv"
 
 	"github.com/patchfence/patchfence/internal/armexpr"
+	"github.com/patchfence/patchfence/internal/jsontree"
 	"github.com/patchfence/patchfence/internal/safetext"
 )
 
@@ -137,7 +138,7 @@ func (c *typeCheck) checkAllowed(t *typeDef, v *armexpr.Value, at *valuePath) {
 		switch {
 		case isAllowed(v):
 		case v.Kind == armexpr.String && slices.ContainsFunc(t.allowed.Items, func(item armexpr.Item) bool {
-			return item.Value.Kind == armexpr.String && armexpr.SameName(item.Value.Text, v.Text)
+			return item.Value.Kind == armexpr.String && jsontree.EqualFold(item.Value.Text, v.Text)
 		}):
 			if c.severity(v) != 0 {
 				c.report(untidy, v, v, at, "differs from one of its allowedValues in letter case")
@@ -195,7 +196,7 @@ func (c *typeCheck) checkMembers(t *typeDef, v *armexpr.Value, at *valuePath, ta
 		case declared:
 			present[i] = true
 			c.check(t.properties.all[i], item.Value, path, "")
-		case t.additional == nil || tag != "" && armexpr.SameName(item.Name, tag):
+		case t.additional == nil || tag != "" && jsontree.EqualFold(item.Name, tag):
 		case t.additional == noValue:
 			c.fail(item.Value, path, "is not one of its properties, and additionalProperties is false")
 		default:
