@@ -47,13 +47,19 @@ func AppendTokens(p Pointer, s string) Pointer {
 	if s == "" {
 		return p
 	}
-	p = slices.Grow(p, strings.Count(s, "/"))
-	escapes := strings.Contains(s, "~")
-	for token := range strings.SplitSeq(s[1:], "/") {
-		if escapes {
-			token = unescaper.Replace(token)
+	if cap(p) == 0 {
+		p = make(Pointer, 0, max(4, strings.Count(s, "/")))
+	}
+	start, escaped := 1, false
+	for i := 1; i <= len(s); i++ {
+		if i < len(s) && s[i] != '/' {
+			escaped = escaped || s[i] == '~'
+			continue
 		}
-		p = append(p, token)
+		if p = append(p, s[start:i]); escaped {
+			p[len(p)-1] = unescaper.Replace(s[start:i])
+		}
+		start, escaped = i+1, false
 	}
 	return p
 }
