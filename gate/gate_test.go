@@ -245,6 +245,7 @@ func TestNeitherRecordNorRefusalHoldsASecret(t *testing.T) {
 
 func TestLimits(t *testing.T) {
 	repeat := func(op string, n int) string { return "[" + strings.Repeat(op+",", n-1) + op + "]" }
+	doubling := repeat(`{"op":"copy","from":"/a","path":"/a/-"}`, 60)
 	slow := parsePolicy(t, `{"mode": "blacklist", "rules": [{"value": "^(\\w+\\s?)*$"}]}`)
 	loops := `{` + schema + `, "resources": [], "variables": {"a": 1}}`
 	for says, c := range map[string]struct {
@@ -255,7 +256,8 @@ func TestLimits(t *testing.T) {
 		"more than 10000 operations":       {gate.Config{}, request("", "", repeat(`{"op":"remove","path":"/a"}`, 10_001))},
 		"more than 2 operations":           {gate.Config{Limits: gate.Limits{Operations: 2}}, request(gate.WholeDocument, `[]`, `[1,2,3]`)},
 		"stored document is larger than 4": {gate.Config{Limits: gate.Limits{DocumentBytes: 4}}, request("", `[1,2]`, `[]`)},
-		"grow past 16777216 bytes":         {gate.Config{}, request("", `{"a":[1]}`, repeat(`{"op":"copy","from":"/a","path":"/a/-"}`, 60))},
+		"grow past 16777216 bytes":         {gate.Config{}, request("", `{"a":["`+strings.Repeat("x", 100)+`"]}`, doubling)},
+		"too many elements":                {gate.Config{}, request("", `{"a":[1]}`, doubling)},
 		"nested more than 256":             {gate.Config{}, request("", "", strings.Repeat("[", 100_000))},
 		"pointer is nested":                {gate.Config{}, request("", "", `[{"op":"remove","path":"`+strings.Repeat("/a", 257)+`"}]`)},
 		"nested more than 3":               {gate.Config{Limits: gate.Limits{Depth: 3}}, request("", `{"a":{}}`, repeat(`{"op":"copy","from":"","path":"/a"}`, 3))},

@@ -18,7 +18,7 @@ const (
 	mostItems = 3 << 19
 )
 
-var errTooManyItems = &Error{TooLarge, -1, "the patch edits too many large arrays or objects; send it in parts"}
+var errTooManyItems = &Error{TooLarge, -1, "the patch copies or edits too many elements and members; copy less, or send it in parts"}
 
 // compute has the library apply the writes. It sees only input on which it follows the RFC:
 //
