@@ -92,10 +92,11 @@ func (j *judge) hides(pointer string, except *Rule) bool {
 
 // unseeing returns the value at pointer with all that other rules hide made
 // unknown. A hidden value may shift freely between hidden places, so a rule that
-// then looked into it would make the outcome depend on it.
+// then looked into it would make the outcome depend on it. A rule on values
+// is written to do that, and is left to.
 func (s *scan) unseeing(pointer string, n *jsontree.Node) *jsontree.Node {
 	switch {
-	case n == nil || !s.policy.hidesAnything:
+	case n == nil || !s.policy.hidesAnything || s.rule.looksAtValues:
 		return n
 	case s.hides(pointer, s.rule):
 		return jsontree.Unseen
