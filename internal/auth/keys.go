@@ -45,6 +45,21 @@ const keyLifetime = time.Hour
 func (k *keySet) refresh() (*fetchedKeys, error) {
 	k.fetching.Lock()
 	defer k.fetching.Unlock()
+	return k.refreshLocked()
+}
+
+// renewed returns the keys, fetched again if they are old. Only one caller waits
+// for that, so an issuer that hangs does not hold up everyone with a known key.
+func (k *keySet) renewed() *fetchedKeys {
+	known := k.known.Load()
+	if time.Since(known.time) >= keyLifetime && k.fetching.TryLock() {
+		defer k.fetching.Unlock()
+		known, _ = k.refreshLocked() // The old keys serve through an outage.
+	}
+	return known
+}
+
+func (k *keySet) refreshLocked() (*fetchedKeys, error) {
 	if time.Since(k.tried) >= k.pause {
 		keys, err := k.fetch()
 		if k.tried, k.failure = time.Now(), err; err == nil {
@@ -102,10 +117,8 @@ func (c *signatureCheck) VerifySignature(_ context.Context, token string) ([]byt
 	if err != nil {
 		return nil, err
 	}
-	if known := c.keys.known.Load(); time.Since(known.time) < keyLifetime {
-		if payload, good := known.verify(signed); good {
-			return payload, nil
-		}
+	if payload, good := c.keys.renewed().verify(signed); good {
+		return payload, nil
 	}
 	known, outage := c.keys.refresh()
 	if payload, good := known.verify(signed); good {

@@ -103,6 +103,20 @@ func TestOIDCKeysChange(t *testing.T) {
 	expect(t, a, issuer.Token(nil), accepted)
 }
 
+func TestKnownKeysDoNotWaitForAnotherFetch(t *testing.T) {
+	issuer := issuertest.New(t)
+	a := trusting(t, issuer, OIDCConfig{})
+	keys := a.OIDC.keys
+	keys.pause, keys.known.Load().time = 0, time.Now().Add(-keyLifetime)
+
+	keys.fetching.Lock() // as a fetch does while the issuer hangs
+	giveUp := time.AfterFunc(30*time.Second, keys.fetching.Unlock)
+	expect(t, a, issuer.Token(nil), "{object-id []}")
+	if !giveUp.Stop() {
+		t.Error("the request waited for the fetch")
+	}
+}
+
 func TestOIDCConfiguration(t *testing.T) {
 	issuer := issuertest.New(t)
 	for want, config := range map[string]OIDCConfig{
