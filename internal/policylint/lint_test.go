@@ -41,6 +41,9 @@ func TestSoundPoliciesAreClean(t *testing.T) {
 	for _, text := range []string{
 		string(example),
 		`[]`,
+		`[{"op": "test"}, {"roles": "admin"}]`,
+		`[{"op": "replace"}, {"effect": "deny", "path": "/role"}]`,
+		`[{"path": "^/"}]`,
 		`[{"path": "/email", "op": "replace"}, {"path": "/email", "op": "delete"}]`,
 		`[{"from": "^/all_friends/.+", "path": "^/best_friends/.+", "op": "move"}]`,
 		`[{"op": ["delete"], "test": [{"op": "contains", "path": "/path", "value": "inactive"}]}]`,
@@ -124,6 +127,10 @@ func TestEachFaultGetsOneWarning(t *testing.T) {
 		{`[{"path": "^/[a-z]+$"}, {"path": "/user/role", "roles": "admin"}]`, "open-parent /0/path", `"/user"`},
 		{`[{"path": "", "op": "replace"}]`, "open-parent", `all of its children`},
 		{`[{"resourceType": "a.b/c", "path": "/properties"}]`, "open-parent", `"/properties"`},
+		{`[{"path": "/properties", "op": "replace"}]`, "open-parent", `"/properties"`},
+		{`[{"resourceType": "a.b/c", "path": "/identity"}]`, "open-parent", `"/identity"`},
+		{`[{"name": "edit-email", "op": "replace"}]`, "open-parent /0", `whole document`},
+		{`[{"resourceType": "a.b/c"}]`, "open-parent /0", `whole resource`},
 	} {
 		_, findings := lint(t, c.policy, Options{})
 		if got := warnings(findings); len(got) != 1 || !strings.HasPrefix(got[0], c.starts) || !strings.Contains(got[0], c.holds) {

@@ -76,7 +76,11 @@ func (l *location) picksResources() bool {
 // policy does not say what is a container, so that takes a rule on something
 // inside it, or a place that always is one.
 func (l *linter) checkParent(r *rule) {
-	if r.Deny || r.path == nil || r.Conditional() || r.ops&(opAdd|opReplace) == 0 {
+	if r.Deny || r.Conditional() || r.ops&(opAdd|opReplace) == 0 {
+		return
+	}
+	if r.path == nil {
+		l.checkPathless(r)
 		return
 	}
 	opens := func(parent string) string {
@@ -99,6 +103,19 @@ func (l *linter) checkParent(r *rule) {
 	}
 }
 
+// checkPathless finds an allow rule that opens everything to everyone, in a policy that protects nothing.
+func (l *linter) checkPathless(r *rule) {
+	if r.from != nil || r.Roles != nil || slices.ContainsFunc(l.rules, func(other *rule) bool { return other.Deny }) {
+		return
+	}
+	whole := "document"
+	if r.ResourceTypes != nil {
+		whole = "resource"
+	}
+	l.warn(OpenParent, r, nil, fmt.Sprintf(`this rule has no "path", so it lets the whole %s be written, with any content`, whole),
+		`give it a "path"; if every member may change, say so with "path": "^/"`)
+}
+
 // parentOf returns a pointer of r above the path of another rule, which r itself leaves out.
 func (r *rule) parentOf(child *rule) (string, bool) {
 	shareType := slices.ContainsFunc(r.ResourceTypes, func(name string) bool { return slices.Contains(child.ResourceTypes, name) })
@@ -118,9 +135,9 @@ func (l *linter) childrenOpen(r *rule, parent string) bool {
 }
 
 func (r *rule) knownContainer() (string, bool) {
-	containers := []string{"", "/resources", "/parameters", "/variables", "/outputs", "/resources/0", "/resources/0/properties"}
+	containers := []string{"", "/resources", "/parameters", "/variables", "/outputs", "/resources/0", "/resources/0/properties", "/properties"}
 	if r.ResourceTypes != nil {
-		containers = []string{"", "/properties", "/resources"}
+		containers = []string{"", "/properties", "/resources", "/sku", "/identity"}
 	}
 	for _, container := range containers {
 		// A regex such as ^/[a-z]+$ is not about templates.
