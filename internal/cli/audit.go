@@ -96,7 +96,7 @@ func printAudit(cmd *cobra.Command, database *store.Store, filter store.Filter, 
 		return err
 	}
 	if more {
-		fmt.Fprintf(cmd.ErrOrStderr(), "More than these %d records match; --limit 0 prints all.\n", count)
+		fmt.Fprintf(cmd.ErrOrStderr(), "More records match than the %d shown; --limit 0 prints all.\n", count)
 	}
 	return nil
 }

@@ -46,7 +46,9 @@ In a variable, commas separate the values of a repeatable flag.`,
 			if err := flags.check(); err != nil {
 				return err
 			}
-			return (&service{serveFlags: &flags, cmd: cmd, log: flags.logger(cmd)}).run(cmd.Context())
+			log := flags.logger(cmd)
+			warnOfMistypedVariables(cmd, log)
+			return (&service{serveFlags: &flags, cmd: cmd, log: log}).run(cmd.Context())
 		},
 	}
 	flags.bind(cmd)

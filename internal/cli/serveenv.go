@@ -2,12 +2,33 @@ package cli
 
 import (
 	"fmt"
+	"log/slog"
 	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+
+	"github.com/patchfence/patchfence/internal/fields"
 )
+
+const variablePrefix = "PATCHFENCE_"
+
+func variableName(flag string) string { return strings.ToUpper(strings.ReplaceAll(flag, "-", "_")) }
+
+// warnOfMistypedVariables names those that nearly spell a flag. They are no error,
+// since others use the prefix too: Kubernetes does for a service of that name.
+func warnOfMistypedVariables(cmd *cobra.Command, log *slog.Logger) {
+	var known []string
+	cmd.Flags().VisitAll(func(flag *pflag.Flag) { known = append(known, variableName(flag.Name)) })
+	for _, setting := range os.Environ() {
+		variable, _, _ := strings.Cut(setting, "=")
+		name, ours := strings.CutPrefix(variable, variablePrefix)
+		if meant := fields.Nearest(name, known); ours && meant != "" && meant != name {
+			log.Warn("a variable is ignored; did you mean "+variablePrefix+meant+"?", "variable", variable)
+		}
+	}
+}
 
 // flagsFromEnvironment gives each named flag that is not on the command line the
 // value of its PATCHFENCE_* variable. With no names, it does so for all flags.
@@ -17,7 +38,7 @@ func flagsFromEnvironment(cmd *cobra.Command, names ...string) error {
 		flags.VisitAll(func(flag *pflag.Flag) { names = append(names, flag.Name) })
 	}
 	for _, name := range names {
-		variable := "PATCHFENCE_" + strings.ToUpper(strings.ReplaceAll(name, "-", "_"))
+		variable := variablePrefix + variableName(name)
 		flag, values := flags.Lookup(name), []string{os.Getenv(variable)}
 		if flag.Changed || values[0] == "" {
 			continue
