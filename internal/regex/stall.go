@@ -26,7 +26,7 @@ func (r *Regex) FindStall() (Stall, bool) {
 	f.visit(root, "")
 	for _, stall := range f.feeds[:min(len(f.feeds), mostFeeds)] {
 		stall.Times = length / len(stall.Repeated)
-		for _, stall.End = range []string{"!", "", "/", "\n/! x"} {
+		for _, stall.End = range r.endings(stall, f.characters) {
 			// The second try rules out a pause of the whole process.
 			if r.timesOut(stall.text()) && r.timesOut(stall.text()) { //nolint:staticcheck // See above.
 				return stall, true
@@ -34,6 +34,21 @@ func (r *Regex) FindStall() (Stall, bool) {
 		}
 	}
 	return Stall{}, false
+}
+
+// endings returns some that usually fail, and one on which a short run does fail,
+// such as the "//" that ^([^/]+/?)+$ needs.
+func (r *Regex) endings(stall Stall, characters []rune) []string {
+	usual := []string{"!", "", "/", "\n/! x"}
+	stall.Times = 2
+	for _, c := range characters {
+		for _, stall.End = range []string{string(c), string(c) + string(c)} {
+			if matches, _ := r.Match(stall.text()); !matches {
+				return append(usual, stall.End)
+			}
+		}
+	}
+	return usual
 }
 
 func (r *Regex) timesOut(text string) bool {

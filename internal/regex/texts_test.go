@@ -63,6 +63,7 @@ func TestFindNeverDeniesATextThatTheEngineFinds(t *testing.T) {
 func TestFindStall(t *testing.T) {
 	for pattern, want := range map[string]bool{
 		`^(a|aa)+$`: true, `^/q/(.+/)+x$`: true, `^(\d|ab|\d\d)*!!$`: true, `^(\w+\s?){1,40}$`: true,
+		`^([^/]+/?)+$`: true, `^([^,]+,?)*$`: true,
 		`^[a-z]+(-[a-z]+)*$`: false, `^/users/.+/hash`: false, `[^@]+@[^\.]+\..+`: false, `^(/[^/]+)+$`: false, `(a+)+`: false, `^(ab|ac)*$`: false,
 	} {
 		r, err := JavaScript(pattern, false)
