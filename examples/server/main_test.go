@@ -2,6 +2,7 @@ package main
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -40,8 +41,9 @@ func start(t *testing.T) (dir string, commands [][]string) {
 		commands = regexp.MustCompile(`curl -i -X PATCH (\S+) -H 'Content-Type: (.+)' -d '(.+)'`).FindAllStringSubmatch(text, -1)
 	}
 	t.Cleanup(func() {
-		_ = listener.Close()
-		<-stopped
+		if err := errors.Join(listener.Close(), <-stopped); !errors.Is(err, net.ErrClosed) {
+			t.Error(err)
+		}
 	})
 	return dir, commands
 }
