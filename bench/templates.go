@@ -51,7 +51,8 @@ func againstBareApply(name string, doc, patch []byte, seenTarget, firstTarget fl
 		plain = strict(doc) // The library reads no comments.
 	}
 	seen, first := gated(doc, patch, true, gate.Allowed), gated(doc, patch, false, gate.Allowed)
-	if want := must(decoded.Apply(plain)); !sameJSON(seen(), want) || !sameJSON(seen(), want) || !sameJSON(first(), want) {
+	seen() // fills the cache
+	if want := must(decoded.Apply(plain)); !sameJSON(seen(), want) || !sameJSON(first(), want) {
 		log.Fatalf("%s: the results differ", name)
 	}
 	costs := measure(func() { must(decoded.Apply(plain)) }, func() { seen() }, func() { first() })
