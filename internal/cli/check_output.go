@@ -25,7 +25,7 @@ func (d decidedPatch) hasRemarks() bool {
 // print returns errRefused after it has printed a refusal.
 func (d decidedPatch) print(w io.Writer, format string) (err error) {
 	if format == "json" {
-		err = printJSON(w, d.Decision)
+		err = safetext.WriteJSON(w, d.Decision)
 	} else {
 		err = d.printText(w)
 	}

@@ -124,7 +124,7 @@ func printExpanded(w io.Writer, compact []byte) error {
 
 func (f *expandFlags) printFaults(w io.Writer, name string, findings []arm.Finding) error {
 	if *f.format == "json" && len(findings) > 0 {
-		return printJSON(w, findings)
+		return safetext.WriteJSON(w, findings)
 	}
 	for _, finding := range findings {
 		line := fmt.Sprintf("%s:%d:%d: %s (severity %d): %s. %s",

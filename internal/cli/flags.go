@@ -1,8 +1,6 @@
 package cli
 
 import (
-	"bytes"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -11,8 +9,6 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
-
-	"github.com/patchfence/patchfence/internal/safetext"
 )
 
 // choice is the value of a flag that takes one of a few words.
@@ -71,16 +67,3 @@ func readInput(cmd *cobra.Command, path string) (name string, data []byte, err e
 
 // takenInput marks a standard input that has been read.
 type takenInput struct{ io.Reader }
-
-// printJSON writes a value as indented JSON.
-func printJSON[T any](w io.Writer, value T) error {
-	var text bytes.Buffer
-	encoder := json.NewEncoder(&text)
-	encoder.SetEscapeHTML(false)
-	encoder.SetIndent("", "  ")
-	if err := encoder.Encode(value); err != nil {
-		return err
-	}
-	_, err := w.Write(safetext.AppendPrintableJSON(nil, text.Bytes()))
-	return err
-}

@@ -55,7 +55,7 @@ func (l *safeLines) add(format string, args ...any) {
 // printPolicyReport prints a report in either format, and then returns errRefused if it has failed.
 func printPolicyReport[T any](w io.Writer, format string, report T, text func(*safeLines, T), failed bool) (err error) {
 	if format == "json" {
-		err = printJSON(w, report)
+		err = safetext.WriteJSON(w, report)
 	} else {
 		var lines safeLines
 		text(&lines, report)

@@ -78,7 +78,7 @@ func newTokenListCommand(path *string) *cobra.Command {
 			return err
 		}
 		if *format == "json" {
-			return printJSON(cmd.OutOrStdout(), tokens)
+			return safetext.WriteJSON(cmd.OutOrStdout(), tokens)
 		}
 		table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
 		printRow(table, "NAME", "ROLES", "SHA256")

@@ -1,10 +1,10 @@
 package report
 
 import (
-	"encoding/json"
 	"io"
 
 	"github.com/patchfence/patchfence/internal/bpa"
+	"github.com/patchfence/patchfence/internal/safetext"
 )
 
 // A File is the result of analysing one template.
@@ -26,14 +26,7 @@ func JSON(w io.Writer, files []File) error {
 		}
 		listed[i] = file
 	}
-	return encode(w, struct {
+	return safetext.WriteJSON(w, struct {
 		Files []File `json:"files"`
 	}{listed})
-}
-
-func encode(w io.Writer, document any) error {
-	encoder := json.NewEncoder(w)
-	encoder.SetEscapeHTML(false)
-	encoder.SetIndent("", "  ")
-	return encoder.Encode(document)
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/patchfence/patchfence/internal/bpa"
+	"github.com/patchfence/patchfence/internal/safetext"
 )
 
 const sarifSchema = "https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json"
@@ -115,7 +116,7 @@ func SARIF(w io.Writer, version string, rules []bpa.Rule, files []File) error {
 	}
 	run.Tool.Driver = driver
 	run.Invocations = []sarifInvocation{{Successful: len(failures) == 0, Notifications: failures}}
-	return encode(w, sarifLog{Schema: sarifSchema, Version: "2.1.0", Runs: []sarifRun{run}})
+	return safetext.WriteJSON(w, sarifLog{Schema: sarifSchema, Version: "2.1.0", Runs: []sarifRun{run}})
 }
 
 func describeRule(rule bpa.Rule, f bpa.Finding) sarifRule {

@@ -2,7 +2,10 @@
 package safetext
 
 import (
+	"bytes"
+	"encoding/json"
 	"fmt"
+	"io"
 	"strconv"
 	"strings"
 	"unicode"
@@ -42,6 +45,19 @@ func AppendPrintableJSON(dst, text []byte) []byte {
 		}
 	}
 	return dst
+}
+
+// WriteJSON writes a value as indented JSON that is safe in a terminal.
+func WriteJSON[T any](w io.Writer, value T) error {
+	var text bytes.Buffer
+	encoder := json.NewEncoder(&text)
+	encoder.SetEscapeHTML(false)
+	encoder.SetIndent("", "  ")
+	if err := encoder.Encode(value); err != nil {
+		return err
+	}
+	_, err := w.Write(AppendPrintableJSON(nil, text.Bytes()))
+	return err
 }
 
 // Cut shortens s to at most n bytes and an ellipsis, between characters. A cut
