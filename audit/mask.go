@@ -51,11 +51,10 @@ func (m Masking) Apply(r Record, hidden func(pointer string) bool) Record {
 	r.Operations = nil
 	for size := 0; len(r.Operations) < min(len(all), mostOperations) && size < mostOperationBytes; {
 		op := k.operation(all[len(r.Operations)])
-		r.Operations, size = append(r.Operations, op), size+len(op.Path)+len(op.From)+len(op.Value)
 		if len(op.Path)+len(op.From) > 2*longestText {
-			r.Operations = r.Operations[:len(r.Operations)-1]
 			break
 		}
+		r.Operations, size = append(r.Operations, op), size+len(op.Path)+len(op.From)+len(op.Value)
 	}
 	r.Omitted.Operations += len(all) - len(r.Operations)
 	return bound(r, k.scrub)

@@ -55,10 +55,9 @@ func (d *Decision) secretAt(ctx context.Context) func(pointer string) bool {
 	}
 	parameters := secrets.Parameters{Root: root, Operations: d.operations}
 	labels := secrets.Labels{Root: root, Operations: d.operations, Words: d.gate.masking.Names}
-	hides := d.policy.HidesAnything()
 	return func(pointer string) bool {
 		path := jsontree.SplitPointer(pointer)
-		return labels.Holds(path) || parameters.Holds(path) || hides && d.policy.Hides(ctx, pointer)
+		return labels.Holds(path) || parameters.Holds(path) || d.policy.Hides(ctx, pointer)
 	}
 }
 

@@ -129,7 +129,7 @@ func (d *Decision) withholdValues(ctx context.Context, findings []bparules.Findi
 		f := &findings[i]
 		locations := make([]bparules.Location, 0, len(f.Locations))
 		for _, l := range f.Locations {
-			if hides && d.policy.Hides(ctx, l.Pointer) {
+			if d.policy.Hides(ctx, l.Pointer) {
 				continue
 			}
 			if l.Value = ""; hides {

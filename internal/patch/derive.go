@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"maps"
-	"slices"
 
 	"github.com/patchfence/patchfence/internal/jsontree"
 )
@@ -19,8 +18,8 @@ type Derivation struct {
 	// Feared is what the request might also do to a document that is unknown.
 	Feared []Operation
 
-	// arrays has, for each operation, the stored arrays around it, outermost first.
-	arrays    [][]*jsontree.Node
+	// arrays has, for each operation, the innermost stored array around it, or nil.
+	arrays    []*jsontree.Node
 	spellings map[*jsontree.Node]spelling
 	limit     int
 	run       func(*deriver)
@@ -47,11 +46,10 @@ func (d Derivation) Respell(ctx context.Context, refused []int) (Derivation, boo
 	spellings := map[*jsontree.Node]spelling{}
 	maps.Copy(spellings, d.spellings)
 	for _, index := range refused {
-		if index >= len(d.arrays) || len(d.arrays[index]) == 0 {
+		if index >= len(d.arrays) || d.arrays[index] == nil {
 			return d, false
 		}
-		innermost := d.arrays[index][len(d.arrays[index])-1]
-		spellings[innermost] = d.spellings[innermost] + 1
+		spellings[d.arrays[index]] = d.spellings[d.arrays[index]] + 1
 	}
 	next, err := derive(ctx, d.limit, spellings, d.run)
 	return next, err == nil
@@ -60,7 +58,7 @@ func (d Derivation) Respell(ctx context.Context, refused []int) (Derivation, boo
 type deriver struct {
 	Derivation
 	ctx       context.Context
-	within    []*jsontree.Node // the arrays around the value at hand
+	within    *jsontree.Node // the innermost array around the value at hand
 	pathBytes int
 	err       error
 }
@@ -90,7 +88,7 @@ func (d *deriver) add(list *[]Operation, op string, path jsontree.Pointer, value
 
 func (d *deriver) do(op string, path jsontree.Pointer, value *jsontree.Node) {
 	if d.add(&d.Operations, op, path, value); d.err == nil {
-		d.arrays = append(d.arrays, slices.Clone(d.within))
+		d.arrays = append(d.arrays, d.within)
 	}
 }
 

@@ -31,9 +31,10 @@ func (d *deriver) diff(path jsontree.Pointer, old, next *jsontree.Node) {
 	case old.Kind == jsontree.Object && next.Kind == jsontree.Object:
 		d.diffObjects(path, old, next)
 	case old.Kind == jsontree.Array && next.Kind == jsontree.Array && d.spellings[old] < asWhole:
-		d.within = append(d.within, old)
+		outer := d.within
+		d.within = old
 		d.diffArrays(path, old, next)
-		d.within = d.within[:len(d.within)-1]
+		d.within = outer
 	case !jsontree.Equal(old, next):
 		d.do(Replace, path, next)
 	}

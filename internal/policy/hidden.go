@@ -76,6 +76,9 @@ func blindAccesses(s *patch.Step) []access {
 // from anyone. It does not know the document, so it errs towards yes, as it
 // does once ctx has ended.
 func (p *Policy) Hides(ctx context.Context, pointer string) bool {
+	if !p.hidesAnything {
+		return false
+	}
 	if plain := withoutEmptyNames(patch.Operation{Path: pointer}).Path; plain != pointer && p.Hides(ctx, plain) {
 		return true
 	}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"slices"
-	"strings"
 
 	"github.com/patchfence/patchfence/internal/jsontree"
 	"github.com/patchfence/patchfence/internal/patch"
@@ -65,22 +64,29 @@ type judge struct {
 // have sent that one. Its only error is that of ctx.
 func (p *Policy) Judge(ctx context.Context, req Request) (*Verdict, error) {
 	first, err := p.judgeSpelling(ctx, req)
-	for last, more := first, err == nil && !first.statedRefused; more && len(last.Violations)+len(last.Reported) > 0; {
-		var refused []int
-		for _, v := range slices.Concat(last.Violations, last.Reported) {
-			refused = append(refused, v.Index)
+	if err != nil || first.statedRefused {
+		return first, err
+	}
+	for verdict := first; ; {
+		refused := verdict.refusedIndexes()
+		if len(refused) == 0 {
+			return verdict, nil
 		}
+		var more bool
 		if req.Derivation, more = req.Respell(ctx, refused); !more {
-			break
+			return first, nil
 		}
-		if last, _ = p.judgeSpelling(ctx, req); last == nil || last.Fault != nil {
-			break // Out of time or room, the first refusal stands.
-		}
-		if len(last.Violations)+len(last.Reported) == 0 {
-			return last, nil
+		if verdict, err = p.judgeSpelling(ctx, req); err != nil || verdict.Fault != nil {
+			return first, nil // Out of time or room, the first refusal stands.
 		}
 	}
-	return first, err
+}
+
+func (v *Verdict) refusedIndexes() (indexes []int) {
+	for _, violation := range slices.Concat(v.Violations, v.Reported) {
+		indexes = append(indexes, violation.Index)
+	}
+	return indexes
 }
 
 // judgeSpelling goes on after a refusal or a conflict, to report all refusals,
@@ -210,10 +216,10 @@ func (j *judge) netEffect(first, last *jsontree.Node, ops []patch.Operation) {
 
 // lastWriteNear returns the last of the writes whose paths share the most with path.
 func lastWriteNear(ops []patch.Operation, path jsontree.Pointer) int {
-	path = jsontree.SplitPointer(strings.ToLower(path.String()))
+	path = jsontree.SplitPointer(jsontree.Fold(path.String()))
 	best, most := len(ops)-1, -1
 	for i, op := range ops {
-		if shared := path.Common(jsontree.SplitPointer(strings.ToLower(op.Path))); op.Op != patch.Test && op.Op != patch.Remove && shared >= most {
+		if shared := path.Common(jsontree.SplitPointer(jsontree.Fold(op.Path))); op.Op != patch.Test && op.Op != patch.Remove && shared >= most {
 			best, most = i, shared
 		}
 	}
