@@ -10,12 +10,12 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/patchfence/patchfence/audit"
 	"github.com/patchfence/patchfence/bparules"
-	"github.com/patchfence/patchfence/internal/bpa"
 	"github.com/patchfence/patchfence/internal/patch"
 	"github.com/patchfence/patchfence/patchrules"
 )
@@ -69,11 +69,14 @@ func (l Limits) withDefaults() (Limits, error) {
 // Gate decides on patches. Make one with New, and share it: it is safe for concurrent use.
 type Gate struct {
 	policy   atomic.Pointer[patchrules.Policy]
-	analyzer *bpa.Analyzer
+	analyzer func() (*bparules.Analyzer, error)
 	limits   Limits
 	masking  audit.Masking
 	cache    *cache
 }
+
+// defaultAnalyzer waits for the first template, so that an API that has none never compiles the pack.
+var defaultAnalyzer = sync.OnceValues(func() (*bparules.Analyzer, error) { return bparules.New(bparules.Options{}) })
 
 // New returns a gate, or what is wrong with the configuration.
 func New(config Config) (*Gate, error) {
@@ -84,13 +87,12 @@ func New(config Config) (*Gate, error) {
 	if err := config.Masking.Validate(); err != nil {
 		return nil, err
 	}
-	if config.Analyzer == nil {
-		if config.Analyzer, err = bparules.New(bparules.Options{}); err != nil {
-			return nil, err
-		}
+	analyzer := defaultAnalyzer
+	if config.Analyzer != nil {
+		analyzer = func() (*bparules.Analyzer, error) { return config.Analyzer, nil }
 	}
 	config.Masking.Pointers, config.Masking.Names = slices.Clone(config.Masking.Pointers), slices.Clone(config.Masking.Names)
-	g := &Gate{analyzer: (*bpa.Analyzer)(config.Analyzer), limits: limits, masking: config.Masking, cache: newCache(cmp.Or(config.CacheBytes, 128<<20))}
+	g := &Gate{analyzer: analyzer, limits: limits, masking: config.Masking, cache: newCache(cmp.Or(config.CacheBytes, 128<<20))}
 	g.policy.Store(config.Policy)
 	return g, nil
 }

@@ -59,17 +59,22 @@ func describe(f bparules.Finding) string {
 
 // compare analyses next, and returns how its findings differ from the stored document's.
 func (g *Gate) compare(ctx context.Context, stored, next *entry) (change bpa.Change, err error) {
+	configured, err := g.analyzer()
+	if err != nil {
+		return change, err
+	}
+	analyzer := (*bpa.Analyzer)(configured)
 	var before *bpa.Analysis
 	excuses := true
 	if stored != nil {
-		if before, excuses, err = g.baseline(ctx, stored); err != nil {
+		if before, excuses, err = g.baseline(ctx, analyzer, stored); err != nil {
 			return change, err
 		}
 	}
-	if next.analysis, err = g.analyzer.Analyze(ctx, next.doc, g.limits.DocumentBytes, before); err != nil {
+	if next.analysis, err = analyzer.Analyze(ctx, next.doc, g.limits.DocumentBytes, before); err != nil {
 		return change, err
 	}
-	if change = g.analyzer.Compare(before, next.analysis, time.Now()); !excuses {
+	if change = analyzer.Compare(before, next.analysis, time.Now()); !excuses {
 		change.Fixed = nil
 	}
 	return change, ctx.Err()
@@ -81,12 +86,12 @@ const blank = `{"$schema": "https://schema.management.azure.com/schemas/2019-04-
 // baseline returns the analysis whose findings count as old. A document that
 // was no template has never been checked, and one too large to expand cannot
 // be: each excuses nothing, but can still be put right.
-func (g *Gate) baseline(ctx context.Context, stored *entry) (analysis *bpa.Analysis, excuses bool, err error) {
+func (g *Gate) baseline(ctx context.Context, analyzer *bpa.Analyzer, stored *entry) (analysis *bpa.Analysis, excuses bool, err error) {
 	if template.IsTemplate(stored.doc.Root) {
 		if stored.analysis != nil {
 			return stored.analysis, true, nil
 		}
-		if analysis, err = g.analyzer.Analyze(ctx, stored.doc, g.limits.DocumentBytes, nil); err == nil {
+		if analysis, err = analyzer.Analyze(ctx, stored.doc, g.limits.DocumentBytes, nil); err == nil {
 			g.cache.put(&entry{doc: stored.doc, analysis: analysis})
 		}
 		if !errors.Is(err, template.ErrBudget) {
@@ -95,7 +100,7 @@ func (g *Gate) baseline(ctx context.Context, stored *entry) (analysis *bpa.Analy
 	}
 	doc, err := jsontree.ParseFile("", []byte(blank), 0)
 	if err == nil {
-		analysis, err = g.analyzer.Analyze(ctx, doc, bpa.DefaultMaxBytes, nil)
+		analysis, err = analyzer.Analyze(ctx, doc, bpa.DefaultMaxBytes, nil)
 	}
 	return analysis, false, err
 }
