@@ -304,6 +304,13 @@ func TestATakenRecordReachesTheSinkOnlyIfTheHandlerFails(t *testing.T) {
 	})
 }
 
+func TestOneLineGuardsANetHTTPHandler(t *testing.T) {
+	h := middleware.HTTPFence(bioOnly(t))(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
+	if allowed, refused := send(h, "PATCH", editBio, asPatch), send(h, "PATCH", `[{"op":"remove","path":"/role"}]`, asPatch); allowed.Code != 200 || refused.Code != 403 {
+		t.Errorf("got %d and %d", allowed.Code, refused.Code)
+	}
+}
+
 func TestNoPolicyIsAConfigurationError(t *testing.T) {
 	g, err := gate.New(gate.Config{})
 	if err != nil {
